@@ -20,6 +20,7 @@ from cosim.simulation.community import Community
 from cosim.simulation.conclude import conclude
 from cosim.simulation.events import runs_beside
 from cosim.simulation.given_code import check_with
+from cosim.simulation.hindsight import with_foresight
 from cosim.simulation.log import RunLog
 from cosim.simulation.memory import check_fits
 from cosim.simulation.setup import Setup
@@ -90,7 +91,7 @@ def run(
                 _run_beside(setup, log, progress, has_given_code=bool(controller or join))
                 bound_kg = community.simulate()
                 progress("Writing the results", 0, 0)
-                conclude(setup.study, log, bound_kg)
+                conclude(setup.study, log, bound_kg, community.look_back)
         except BaseException as error:
             is_stop = not isinstance(error, Exception)
             with suppress(OSError, InputError):  # the first error is the one to tell of
@@ -104,12 +105,13 @@ def run(
 
 
 def _run_beside(setup: Setup, log: RunLog, progress: Progress, has_given_code: bool) -> None:
-    """Make, or go on with, the runs that the accounts of events need."""
+    """Make, or go on with, the runs that the accounts of events need, and that of hindsight."""
     if has_given_code:
         if runs_beside(setup.study, setup.clock):
             log.note(["With a controller or a join from Python there is no run without events."])
         return
-    for name, study in runs_beside(setup.study, setup.clock).items():
+    studies = runs_beside(setup.study, setup.clock)
+    for name, study in (studies | with_foresight(setup.study, setup.clock)).items():
 
         def tell(stage: str, done: int, total: int, name: str = name) -> None:
             progress(f"{stage} ({name})", done, total)
@@ -118,7 +120,8 @@ def _run_beside(setup: Setup, log: RunLog, progress: Progress, has_given_code: b
             with log.timed(name):
                 beside = run(study, log.folder / name, resume=True, progress=tell)
         except SimulationError as error:
-            raise SimulationError(f"In the {name} run, which has no events: {error}") from error
+            which = "has no events" if name in studies else "has perfect forecasts"
+            raise SimulationError(f"In the {name} run, which {which}: {error}") from error
         log.manifest.setdefault("runs_beside", []).append(name)
         if count := beside.summary["fallback_steps"]:
             log.note([f"Homes had no plan in {count} steps of the {name} run."])

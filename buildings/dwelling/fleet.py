@@ -16,6 +16,7 @@ from buildings.dwelling.bundled import fitted_shells, shell_of
 from buildings.dwelling.parameters import Dwelling, Envelope, Heating
 from buildings.dwelling.plant import Plants, PlantState
 from buildings.dwelling.ports import (
+    COOLING_OFFSET,
     FLOOR_SHARES,
     HOLD,
     LIMIT,
@@ -34,7 +35,7 @@ from buildings.reduced.twin import Fabric, Panels, Twin
 ShellStep = Callable[[Mapping[str, Any]], Mapping[str, np.ndarray]]
 """Takes the inputs of every home's shell through one of its steps, and returns its outputs."""
 
-INPUTS = {**Twin().inputs, LIMIT: np.inf}
+INPUTS = {**Twin().inputs, LIMIT: np.inf, COOLING_OFFSET: 0.0}
 """The inputs, each with its value when none is given."""
 
 # All assumed.
@@ -111,6 +112,11 @@ class DwellingFleet:
 
     def __len__(self) -> int:
         return len(self.scale)
+
+    @property
+    def is_charging(self) -> np.ndarray:
+        """The cylinders whose thermostats have started and not yet stopped."""
+        return self._plant.is_charging
 
     def copy(self) -> Self:
         """A fleet of reduced shells in the same state, which can be stepped on its own."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from buildings.dwelling.fleet import DwellingFleet
-from buildings.dwelling.ports import FLOOR_SHARES, ZONES
+from buildings.dwelling.ports import COOLING_OFFSET, FLOOR_SHARES, ZONES
 from buildings.reduced._arrays import times
 from buildings.reduced._rooms import NODES, ZONE_OUTPUTS
 from buildings.reduced.outdoors import Outdoors
@@ -25,8 +25,12 @@ class Outlook(NamedTuple):
     other_kw: np.ndarray  # electric heaters and the circulator
     above_k: np.ndarray  # the rooms over their set-points at the end of the block, by floor area
     spare_kw: np.ndarray  # more heat that plant and emitters could give to a raised set-point
+    cooling_kw: np.ndarray  # a part of the heat pump's power
+    removed_kw: np.ndarray
+    below_k: np.ndarray  # the rooms under their cooling set-point, each by the raise at most
     dearer_kw_per_k: np.ndarray  # what the warmer flow for a higher set-point adds to the power
     cop: np.ndarray
+    eer: np.ndarray
 
 
 def _pieces(fleet: DwellingFleet, block_steps: Sequence[int]) -> list[tuple[int, float]]:
@@ -57,27 +61,29 @@ def outlook(
             done, outdoor_degc = fleet.advance(given, now, piece_s), float(now.outdoor_degc)
             rooms_degc = np.column_stack([done[name] for name in ZONE_OUTPUTS])
             living_degc, other_degc = given["zone_setpoint_degc"], given["other_setpoint_degc"]
-            above_k = (
-                rooms_degc - np.column_stack([living_degc, other_degc, other_degc])
-            ) @ FLOOR_SHARES
+            setpoints_degc = np.column_stack([living_degc, other_degc, other_degc])
+            above_k = (rooms_degc - setpoints_degc) @ FLOOR_SHARES
+            below_k = plants.warmest_degc(setpoints_degc, given[COOLING_OFFSET]) - rooms_degc
             flow_degc = plants.flow_degc(outdoor_degc, living_degc + raised_k, raised_k)
             most_kw = plants.emitters_kw(flow_degc, rooms_degc).sum(axis=1)
             most_kw = np.minimum(most_kw, plants.pumps.most_kw(outdoor_degc))
-            sums[:-2] += [
+            sums[:-3] += [
                 done["heat_pump_kw"],
                 done["heat_pump_heat_kw"],
                 done["electric_heating_kw"] + done["circulator_kw"],
                 above_k * count * (piece == count - 1),
                 np.maximum(most_kw - done["heat_pump_heat_kw"], 0) * (above_k < raised_k),
+                done["cooling_kw"],
+                done["heat_removed_kw"],
+                below_k.clip(0, raised_k) @ FLOOR_SHARES * count * (piece == count - 1),
             ]
         means = Outlook(*sums / count)
         cop, warmer_cop = (
             plants.pumps.cop(outdoor_degc, plants.flow_degc(outdoor_degc, living_degc + k, 0))
             for k in (0, 1)
         )
-        rows.append(
-            means._replace(dearer_kw_per_k=means.heat_kw * (1 / warmer_cop - 1 / cop), cop=cop)
-        )
+        dearer_kw_per_k, eer = means.heat_kw * (1 / warmer_cop - 1 / cop), plants.pumps.eer
+        rows.append(means._replace(dearer_kw_per_k=dearer_kw_per_k, cop=cop, eer=eer(outdoor_degc)))
         first += steps
     return Outlook(*np.array(rows).swapaxes(0, 1))
 

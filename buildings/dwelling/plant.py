@@ -12,7 +12,7 @@ import numpy as np
 from buildings.dwelling import cylinder
 from buildings.dwelling.heat_pump import HeatPumps
 from buildings.dwelling.parameters import LEAST_BAND_K, Heating
-from buildings.dwelling.ports import FLOOR_SHARES, LIMIT
+from buildings.dwelling.ports import COOLING_OFFSET, FLOOR_SHARES, LIMIT
 from buildings.reduced._arrays import columns
 
 # All assumed.
@@ -102,6 +102,11 @@ class Plants:
         """What the emitters give at the end of a step, and as a mean over it."""
         emitted_kw = supplied_kw + (before_kw - supplied_kw) * np.exp(-step_h / self.lag_h)
         return emitted_kw, supplied_kw - (emitted_kw - before_kw) * self.lag_h / step_h
+
+    def warmest_degc(self, setpoints_degc: np.ndarray, offset_k: np.ndarray) -> np.ndarray:
+        """By (home, zone), where cooling starts, for these set-points of the heating."""
+        cooling_degc = self.keys.cooling_setpoint_degc + offset_k
+        return np.maximum(cooling_degc[:, None], setpoints_degc + LEAST_BAND_K)
 
     def tank_cop(self, outdoor_degc: float, tank_degc: np.ndarray | float) -> np.ndarray:
         return self.pumps.cop(outdoor_degc, tank_degc + _COIL_K)
@@ -198,9 +203,7 @@ class Plants:
         """What each zone asks for. A valve whose heat is held back opens wide, as real ones do."""
         living_degc, other_degc = given["zone_setpoint_degc"], given["other_setpoint_degc"]
         setpoints_degc = np.column_stack([living_degc, other_degc, other_degc])
-        warmest_degc = np.maximum(
-            self.keys.cooling_setpoint_degc[:, None], setpoints_degc + LEAST_BAND_K
-        )
+        warmest_degc = self.warmest_degc(setpoints_degc, given[COOLING_OFFSET])
         error_k = np.array([setpoints_degc - rooms_degc, rooms_degc - warmest_degc])
         flow_degc = self.flow_degc(outdoor_degc, living_degc, error_k[0].max(axis=1))
         opened_kw = self.opened_kw(error_k, state.error_k, step_h)

@@ -27,7 +27,9 @@ DWELLING_OUTPUTS = {
 }
 """What an ordinary home gives beyond ``HOME_OUTPUTS``, each with its meaning."""
 LIMIT = "heat_pump_limit_kw"
-"""Its one further input: the most that the heat pump and its back-up heater may take."""
+"""A further input: the most that the heat pump and its back-up heater may take."""
+COOLING_OFFSET = "cooling_offset_k"
+"""Another, which is added to the cooling set-point."""
 
 
 def heat_port(zone: str) -> str:

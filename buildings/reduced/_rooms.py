@@ -145,6 +145,11 @@ class Rooms:
         heat_kw += (short_k - times(step.felt, heat_kw) - droop * heat_kw) / (step.own + droop)
         return np.minimum(np.maximum(heat_kw, 0), limit_kw)
 
+    def above_k(self, state: np.ndarray, setpoints_degc: np.ndarray) -> np.ndarray:
+        """How far each thermostat is over its set-point. One zone gives its own three times."""
+        above_k = times(self._sensors, state) - setpoints_degc - self._offset_k
+        return np.where(self.real, above_k, above_k[..., :1])
+
     def heated(self, unheated: np.ndarray, heat_kw: np.ndarray, step_s: float) -> np.ndarray:
         return unheated + times(self._step(step_s).heated, heat_kw)
 

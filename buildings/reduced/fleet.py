@@ -46,6 +46,14 @@ class _Last(NamedTuple):
     outputs: dict[str, np.ndarray]
 
 
+class Outlook(NamedTuple):
+    """Homes left to their thermostats, by (block, home), with tanks that stay warm."""
+
+    heat_kw: np.ndarray  # that rooms and taps draw
+    rooms_kw: np.ndarray
+    above_k: np.ndarray  # each zone over its set-point, on a further axis
+
+
 class TwinFleet:
     """One home for each of ``twins``. Homes that share a Twin object share its set-up cost.
 
@@ -236,12 +244,27 @@ class TwinFleet:
         Inputs are (steps, homes), or broadcast to that. The tank is taken to stay at its
         set-point; its own loss is not included. The state does not change.
         """
+        return self.outlook(inputs, outdoors, block_steps).heat_kw
+
+    def outlook(
+        self, inputs: Mapping[str, ArrayLike], outdoors: Outdoors, block_steps: Sequence[int]
+    ) -> Outlook:
+        """The same, with the rooms' part of it and their temperatures."""
         return self._forecast(inputs, outdoors, block_steps)[0]
+
+    def loss_kw_per_k(self) -> np.ndarray:
+        """The steady heat that each home needs for a kelvin more in all its rooms."""
+        return (self._rooms.loss_kw_per_k().sum(axis=2) * self._rooms.real).sum(axis=1)
+
+    def stores(self) -> tuple[np.ndarray, np.ndarray]:
+        """By (home, mode), the time constants of the fabric in hours, and its kWh/K in each."""
+        lags_h, kwh_per_k = self._rooms.stores()
+        return lags_h, kwh_per_k * self._rooms.real.mean(axis=1, keepdims=True)
 
     def _forecast(
         self, inputs: Mapping[str, ArrayLike], outdoors: Outdoors, block_steps: Sequence[int]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The heat drawn in each block from a tank that stays warm, and the rooms at the end."""
+    ) -> tuple[Outlook, np.ndarray]:
+        """The outlook, and the rooms at its end."""
         sizes, block_of = self._pieces(block_steps)
         steps, starts = sizes.sum(), np.cumsum(sizes) - sizes
         if len(outdoors) < steps:
@@ -270,6 +293,7 @@ class TwinFleet:
             self.has_tank, np.inf, self.heat_pump(outdoors.outdoor_degc, supply_degc)[0]
         )
         heat_kw = taps_kw(self._all_tanks, given["hot_water_l_per_s"], outdoors) * self.has_tank
+        rooms_kw, states = np.zeros(heat_kw.shape), []
         for piece, piece_s in enumerate(sizes * self.step_s):
             limit_kw = rooms.limit_kw(supply_degc[piece], state)
             unheated = rooms.unheated(state, drivers[piece], piece_s)
@@ -277,8 +301,10 @@ class TwinFleet:
             if len(self._direct):
                 zones_kw /= np.maximum(zones_kw.sum(axis=1) / most_kw[piece], 1)[:, None]
             state = rooms.heated(unheated, zones_kw, piece_s)
-            heat_kw[piece] += zones_kw.sum(axis=1)
-        return _block_means(heat_kw, sizes, block_of), state
+            rooms_kw[piece] = zones_kw.sum(axis=1)
+            states.append(state)
+        found = heat_kw + rooms_kw, rooms_kw, rooms.above_k(np.array(states), setpoints)
+        return Outlook(*(_block_means(values, sizes, block_of) for values in found)), state
 
     def offset_response(self, block_steps: Sequence[int]) -> np.ndarray:
         """``[home, k, j]``: extra mean kW in block k for each kelvin of set-point in block j.

@@ -30,7 +30,9 @@ def _flat(solution: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndar
     none = np.zeros_like(solution["tanks"]["heat_pump_kw"])
     absent = dict.fromkeys(("charge_kw", "discharge_kw", "ev_kw"), none)
     absent |= dict.fromkeys(("output_kw", "import_kw"), none[0])
-    return absent | {name: v for of in solution.values() for name, v in of.items()}
+    rooms_k = solution["tanks"]["warmer_k"] - solution["tanks"]["cooler_k"]
+    found = {name: v for of in solution.values() for name, v in of.items()}
+    return absent | found | {"offset_k": rooms_k.mean(axis=0)}
 
 
 class Planner(FeederPlanner):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from buildings.dwelling.ports import LIMIT
+from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
 from buildings.fmu.export import export_fmu, zone_step_s
 from buildings.fmu.group import FmuGroup, Member
 from buildings.ports import HOME_INPUTS
@@ -55,7 +55,7 @@ def input_ports(kind: HomeKind) -> set[str]:
     if kind.engine == "fmu":
         return set(member_ports(kind_member(kind.name, kind.keys))[0]) - set(WEATHER_PORTS)
     if kind.is_ordinary:
-        return {*HOME_INPUTS, LIMIT}
+        return {*HOME_INPUTS, LIMIT, COOLING_OFFSET}
     if kind.house is not None:
         return {*HOME_INPUTS, *[HEAT_OFFER] * kind.house.recovered_heat}
     return {port.name for port in kind.model().inputs}

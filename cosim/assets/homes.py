@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from buildings.dwelling.fleet import Home
-from buildings.dwelling.ports import DWELLING_OUTPUTS, LIMIT
+from buildings.dwelling.ports import COOLING_OFFSET, DWELLING_OUTPUTS, LIMIT
 from buildings.errors import EngineError
 from buildings.ports import HOME_INPUTS, HOME_OUTPUTS
 from buildings.reduced.twin import Twin
@@ -32,7 +32,10 @@ HEATING_COMMANDS = (
     Command("tank_setpoint_degc", "°C", "Unset, the home's own", "home", low=10, high=70),
     Command("zone_offset_k", "K", "Added to the occupants' set-points", "home", 0.0, -15, 15),
 )
-_LIMIT = Command(LIMIT, "kW", "The most for it and its back-up heater", "home", np.inf, low=0)
+DWELLING_COMMANDS = (
+    Command(LIMIT, "kW", "The most for it and its back-up heater", "home", np.inf, low=0),
+    Command(COOLING_OFFSET, "K", "Added to the cooling set-point", "home", 0.0, -15, 15),
+)
 METER_COMMANDS = (
     Command(
         "import_limit_kw", "kW", "Charger and battery keep the meter under it", "home", np.inf, 0
@@ -124,9 +127,9 @@ class Homes(Asset):
 
         of_devices = [signal for device in self._devices for signal in device.signals]
         self._flexible = [d.power for d in self._devices if of_kind(Command, d.signals)]
-        self._own_ports = sorted(self.has_input.keys() - {*HOME_INPUTS, LIMIT})
+        self._own_ports = sorted(self.has_input.keys() - {*HOME_INPUTS, LIMIT, COOLING_OFFSET})
         self._is_ordinary = population.is_ordinary
-        self._heating = [*HEATING_COMMANDS, *[_LIMIT] * (LIMIT in self.has_input)]
+        self._heating = [*HEATING_COMMANDS, *(c for c in DWELLING_COMMANDS if c.name in self.has_input)]
         self._commands = [*self._heating, *of_kind(Command, of_devices), *METER_COMMANDS, _REACTIVE]
         self.columns = [*OUTPUTS, *_OF_DWELLINGS * bool(self._is_ordinary.any())]
         self.columns += of_kind(Output, of_devices)

@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 
 from cosim.assets.conditions import Conditions
 from cosim.control.base import Measurements, Plant
+from cosim.control.margins import Margins
 from cosim.control.prediction import NextStep
 from cosim.errors import SimulationError
 from cosim.state import Stateful
 from network.flow import Flow, power_flow
-from network.sensitivity import Sensitivity, sensitivity, watch_branches
+from network.sensitivity import Sensitivity, sensitivity, watch_branches, watch_nodes
 
+ASSURED = "assured_vm_pu"
 _ROUNDS = 8
+_PICKS = 12  # of loads, by the slopes alone, between two power flows
 _USUAL_USE_KW = 0.4  # of a home's appliances; the margin is as set at this load
 _LOADING_MARGIN = 0.95
 # Toward voltage collapse the slopes grow without bound, and a tangent drawn there finds limits
@@ -33,9 +36,11 @@ class Switchable:
 
 
 class AcCheck(Stateful):
-    STATE = ("high_pu", "_source_shift_pu")
+    """With ``by_place`` its margins follow ``control.risk``, if the study has one."""
 
-    def __init__(self, plant: Plant) -> None:
+    STATE = ("high_pu", "_source_shift_pu", "margins")
+
+    def __init__(self, plant: Plant, by_place: bool = False) -> None:
         self._plant, wiring = plant, plant.wiring
         self.model = power_flow(
             wiring.feeder, wiring.connections, "fixed-point", wiring.three_phase
@@ -46,6 +51,10 @@ class AcCheck(Stateful):
         self._source_shift_pu = 0.0
         self.taps: np.ndarray | None = None
         """Where the tap changers were last seen, from which each of its power flows starts."""
+        self.holds_taps = False
+        """Whether they stay there, and do not regulate."""
+        self.inverter_kvar: np.ndarray | float = 0.0
+        """What the homes' inverters are told to absorb in the coming step."""
         self.most_pct = plant.network.max_loading_pct * _LOADING_MARGIN
         self.homes, self.station = wiring["home"], wiring["station"].start
 
@@ -59,7 +68,13 @@ class AcCheck(Stateful):
         full = sensitivity(self.even_flow(self.full_kw), nodes=[])
         self._pct_per_kw, self._row_branch = self.pct_per_kw(full), full.branch_of_row
         heavy = sensitivity(self.even_flow(self.heavy_kw), branches=[])
-        self._fall_pu_per_kw = -self.vm_per_kw(heavy)
+        self._fall_pu_per_kw, self.fall_pu_per_kvar = -self.vm_per_kw(heavy), -heavy.vm_per_kvar
+        self.fall_pu_per_kw = self._fall_pu_per_kw[:, self.homes]
+        self.margins: Margins | None = None
+        if by_place and plant.control.risk is not None:
+            self.margins = Margins(plant, self.fall_pu_per_kw, watch_nodes(self.model))
+        self.margins_pu = np.outer([margin_pu, margin_pu / 2], np.ones(len(heavy.vm_pu)))
+        """By (side, node), what is kept from the lower and the upper limit in the coming step."""
 
     def low_pu(self, forecast: Conditions) -> np.ndarray:
         """The voltage to stay above in each step.
@@ -71,9 +86,25 @@ class AcCheck(Stateful):
         margin_pu = self._plant.control.voltage_margin_pu * scale
         return self._plant.network.min_voltage_pu + margin_pu - self._source_shift_pu
 
+    def margins_ahead_pu(
+        self, forecast: Conditions, pv_kw: np.ndarray, nodes: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """By (side, step, node), what is kept from the lower and the upper limit."""
+        if self.margins:
+            return self.margins.pu(forecast.homes["appliances_kw"], pv_kw, nodes)
+        low_pu, high_pu = self.band_pu
+        sides = np.broadcast_arrays(self.low_pu(forecast) - low_pu, high_pu - self.high_pu)
+        return np.multiply.outer(sides, np.ones(self.margins_pu[0, nodes].shape))
+
+    @property
+    def band_pu(self) -> tuple[float, float]:
+        """The limits with no margin, as its own power flows must keep them."""
+        network, shift_pu = self._plant.network, self._source_shift_pu
+        return network.min_voltage_pu - shift_pu, network.max_voltage_pu - shift_pu
+
     def look_at(self, measured: Measurements, forecast: Conditions) -> None:
         """Set the limits for the coming step. A source that is low raises them, and the reverse."""
-        plant = self._plant
+        plant, self.inverter_kvar = self._plant, 0.0
         self.taps = measured.tap_position if len(measured.tap_position) else None
         if plant.is_part:
             before, homes = measured.conditions, measured.homes
@@ -93,7 +124,23 @@ class AcCheck(Stateful):
             if np.isfinite(shift_pu):
                 self.high_pu -= shift_pu - self._source_shift_pu
                 self._source_shift_pu = shift_pu
-        self._low_pu = self.low_pu(forecast)[0]
+        if self.margins:
+            self.margins.learn(measured)
+        pv_kw = np.nan_to_num(measured.homes["pv_kw"])[None]
+        self.margins_pu = self.margins_ahead_pu(forecast.first(1), pv_kw)[:, 0]
+
+    def expect(
+        self, step: NextStep, forecast: Conditions, home_kw: np.ndarray, station_kw: ArrayLike
+    ) -> dict[str, np.ndarray]:
+        """Note what the commands should bring, if the stations take all that they may.
+
+        Returns, for the result, the voltage that no node should fall under.
+        """
+        flow = self.flow(step, home_kw, forecast.generation_kw[0], station_kw)
+        vm_pu = flow.node_vm_pu + self._source_shift_pu
+        if self.margins:
+            self.margins.expect(forecast, home_kw, vm_pu, self.margins_pu)
+        return {ASSURED: np.full(len(home_kw), (vm_pu - self.margins_pu[0]).min())}
 
     def even_flow(self, home_kw: float) -> Flow:
         """The feeder with the same power at every home, and nothing else of ours."""
@@ -103,6 +150,8 @@ class AcCheck(Stateful):
 
     def _flow(self, p_kw: np.ndarray, q_kvar: np.ndarray) -> Flow:
         """The limits allow for a shifted source, but a tap changer has to see the shift itself."""
+        if self.holds_taps and self.taps is not None:
+            return self.model.solve(p_kw, q_kvar, taps=self.taps, held=True)
         if self.taps is None or not self._source_shift_pu:
             return self.model.solve(p_kw, q_kvar, taps=self.taps)
         source_pu = self.model.source_voltage_pu + self._source_shift_pu
@@ -133,7 +182,7 @@ class AcCheck(Stateful):
     def pct_per_kw(self, slopes: Sensitivity) -> np.ndarray:
         return slopes.loading_per_kw + slopes.loading_per_kvar * self._plant.wiring.kvar_per_kw
 
-    def _solve(
+    def flow(
         self,
         step: NextStep,
         home_kw: np.ndarray,
@@ -143,15 +192,20 @@ class AcCheck(Stateful):
         wiring = self._plant.wiring
         home_kvar = np.maximum(home_kw + step.pv_kw, 0) * wiring.home_kvar_per_kw
         others = step.loads_kw, station_kw, generation_kw, step.own_change_kva
-        return self._flow(*wiring.powers(home_kw, home_kvar, *others))
+        return self._flow(*wiring.powers(home_kw, home_kvar + self.inverter_kvar, *others))
 
     def _room_pct(self, flow: Flow) -> np.ndarray:
         """How far each branch that imports is under its limit; NaN if it has no rating."""
         return np.where(flow.p_from_kw > 0, self.most_pct - flow.loading_percent, np.inf)
 
+    def room_pu(self, flow: Flow) -> np.ndarray:
+        """By (side, node), how far the voltage is inside its limit and its margin."""
+        low_pu, high_pu = self.band_pu
+        return np.array([flow.node_vm_pu - low_pu, high_pu - flow.node_vm_pu]) - self.margins_pu
+
     def _room(self, flow: Flow) -> tuple[np.ndarray, np.ndarray]:
         """How far each node is above its limit, and each rated branch under its own."""
-        return flow.node_vm_pu - self._low_pu, self._room_pct(flow)[self._row_branch]
+        return self.room_pu(flow)[0], self._room_pct(flow)[self._row_branch]
 
     def repair(
         self,
@@ -160,53 +214,93 @@ class AcCheck(Stateful):
         generation_kw: ArrayLike,
         loads: Switchable,
         is_on: np.ndarray,
+        accepted: tuple[float, float] = (0.0, 0.0),
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Which loads stay on, the homes' power with them, and whether any had to be shed."""
-        is_on, has_shed = is_on.copy(), False
+        """Which loads stay on, the homes' power with them, and whether any had to be shed.
+
+        ``accepted`` is how far a plan has chosen to pass the lower voltage, in pu, and the loading,
+        in per cent, so as to keep heat for a worse time.
+        """
+        is_on = is_on.copy()
 
         def home_kw() -> np.ndarray:
             return other_kw + np.bincount(loads.home, loads.p_kw * is_on, len(other_kw))
 
-        flow = self._solve(step, home_kw(), generation_kw)
-        if flow.converged and flow.node_vm_pu.max() > self.high_pu:
-            node = flow.node_vm_pu.argmax()
-            excess_pu = flow.node_vm_pu[node] - self.high_pu
+        flow = self.flow(step, home_kw(), generation_kw)
+        if flow.converged and (over_pu := -self.room_pu(flow)[1]).max() > 0:
+            node = over_pu.argmax()
             picked, is_enough = self._pick(
-                loads, ~is_on, self._fall_pu_per_kw[node], excess_pu, loads.urgency
+                loads, ~is_on, self.fall_pu_per_kw[node], over_pu[node], loads.urgency
             )
             if is_enough:  # else the tanks' room is better kept for the time that the plan chose
                 is_on[picked] = True
-                loaded = self._solve(step, home_kw(), generation_kw)
+                loaded = self.flow(step, home_kw(), generation_kw)
                 if self.taps is not None and loaded.node_vm_pu.max() > flow.node_vm_pu.max():
                     is_on[picked] = False  # they would only raise a tap
                 else:
                     flow = loaded
-        given_up: set[tuple[int, int]] = set()
+        wanted, has_shed = is_on.copy(), False
         for _ in range(_ROUNDS):
-            effect, lack, limit = self._worst(flow, given_up)
-            if effect is None:
+            before = is_on.copy()
+            if not flow.converged:
+                effect = self.fall_pu_per_kw.max(axis=0)
+                is_on[self._pick(loads, is_on, effect, np.inf, 1 / loads.urgency)[0]] = False
+                has_shed = True
+            else:
+                lacks = [-room - more for room, more in zip(self._room(flow), accepted, strict=True)]
+                has_shed |= any(np.nanmax(lack, initial=0) > 0 for lack in lacks)
+                self._shed(loads, is_on, self.fall_pu_per_kw, lacks[0], may_start=~wanted)
+                if (is_on == before).all():
+                    self._shed(loads, is_on, self._pct_per_kw[:, self.homes], lacks[1])
+                wanted |= is_on
+            if (is_on == before).all():
                 break
-            picked, is_enough = self._pick(loads, is_on, effect, lack, 1 / loads.urgency)
-            has_shed = True
-            is_on[picked] = False
-            if not is_enough:
-                given_up.add(limit)
-            flow = self._solve(step, home_kw(), generation_kw)
+            flow = self.flow(step, home_kw(), generation_kw)
         return is_on, home_kw(), has_shed
 
-    def _worst(
-        self, flow: Flow, given_up: set[tuple[int, int]]
-    ) -> tuple[np.ndarray | None, float, tuple[int, int]]:
-        """The worst broken limit, voltage before loading: each kW's effect on it, and the lack."""
-        if not flow.converged:
-            return self._fall_pu_per_kw.max(axis=0), np.inf, (0, -1)
-        effects = (self._fall_pu_per_kw, self._pct_per_kw)
-        for kind, room in enumerate(self._room(flow)):
-            room[[row for of, row in given_up if of == kind and row >= 0]] = np.inf
-            if room.size and room.min() < 0:
-                row = int(room.argmin())
-                return effects[kind][row], -room[row], (kind, row)
-        return None, 0.0, (0, -1)
+    def _shed(
+        self,
+        loads: Switchable,
+        is_on: np.ndarray,
+        effects: np.ndarray,
+        lack: np.ndarray,
+        may_start: np.ndarray | bool = False,
+    ) -> None:
+        """Switch loads for the worst row that any of them helps, and so on.
+
+        A load on one phase lifts the others. So a row with nothing left to shed may have some
+        started, and none is shed that would leave such a row worse than the one that it helps.
+        """
+        lack = np.nan_to_num(lack, nan=-np.inf, neginf=-np.inf)
+        if not (lack > 0).any():
+            return
+        is_open, strongest = np.ones(len(lack), dtype=bool), effects.max(axis=1, initial=0)
+        helps = [sign * effects > _LEAST_USEFUL * strongest[:, None] for sign in (1, -1)]
+        for _ in range(_PICKS):
+            may_switch = [among & (loads.p_kw > 0) for among in (is_on, ~is_on & may_start)]
+            sheds, starts = (
+                of[:, loads.home[among]].any(axis=1)
+                for of, among in zip(helps, may_switch, strict=True)
+            )
+            rows = np.flatnonzero(is_open & (lack > 0) & (sheds | starts))
+            if not len(rows):
+                return
+            row = rows[lack[rows].argmax()]
+            sign = 1 if sheds[row] else -1
+            will = loads.urgency**-sign
+            picked, _ = self._pick(
+                loads, may_switch[sign < 0], sign * effects[row], lack[row], will, strongest[row]
+            )
+            gains = np.cumsum(sign * effects[:, loads.home[picked]] * loads.p_kw[picked], axis=1)
+            after, is_stuck = lack[:, None] - gains, ~(sheds & sheds[row])
+            harmed = np.where(is_stuck[:, None] & (gains < -1e-3 * gains[row]), after, -np.inf)
+            before = np.append(lack[row], after[row, :-1]).clip(0)
+            taken = int(np.argmin(np.append(harmed.max(axis=0) < before, False)))
+            is_on[picked[:taken]] = sign < 0
+            lack = after[:, taken - 1] if taken else lack
+            if taken < len(picked):  # the rows that go with this one would fare no better
+                alike = effects[rows] @ effects[row] / np.linalg.norm(effects[rows], axis=1)
+                is_open[rows[alike > 0.9 * np.linalg.norm(effects[row])]] = False
 
     def _pick(
         self,
@@ -215,10 +309,11 @@ class AcCheck(Stateful):
         effect: np.ndarray,
         lack: float,
         will: np.ndarray,
+        strongest: float = 0.0,
     ) -> tuple[np.ndarray, bool]:
         """The loads to switch, best first, until their effect makes up the lack."""
         per_kw = effect[loads.home]
-        useful = per_kw > _LEAST_USEFUL * max(effect[self.homes].max(), 0)
+        useful = per_kw > _LEAST_USEFUL * max(strongest or effect.max(), 0)
         candidates = np.flatnonzero(among & useful & (loads.p_kw > 0))
         reach = per_kw[candidates] ** (1 - self._plant.control.fairness)
         order = candidates[np.argsort(-will[candidates] * reach, kind="stable")]
@@ -228,8 +323,8 @@ class AcCheck(Stateful):
 
     def is_tight(self, step: NextStep, home_kw: np.ndarray, generation_kw: ArrayLike) -> bool:
         """Whether these homes leave too little room for heat pumps that nobody ordered."""
-        lowest_pu = self._solve(step, home_kw, generation_kw).node_vm_pu.min()
-        return not lowest_pu > self._low_pu + self._plant.control.voltage_margin_pu / 2
+        room_pu = self.room_pu(self.flow(step, home_kw, generation_kw))[0]
+        return not (room_pu > self.margins_pu[0] / 2).all()
 
     def station_limit_kw(
         self,
@@ -250,7 +345,7 @@ class AcCheck(Stateful):
         limit_kw, safe_kw = most_kw, 0.0
         for _ in range(_ROUNDS):
             stations_kw[: len(earlier_kw) + 1] = *earlier_kw, limit_kw
-            flow = self._solve(step, home_kw, generation_kw, stations_kw)
+            flow = self.flow(step, home_kw, generation_kw, stations_kw)
             if not flow.converged:
                 limit_kw /= 2
                 continue

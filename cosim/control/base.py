@@ -150,8 +150,8 @@ class Commands:
     or charger to itself. Homes that do not take part ignore all of them. ``ports`` has, by name,
     every command that has no field here, as those of your own models, devices and assets, and
     ``import_limit_kw``, ``export_limit_kw``, ``device_limit_kw``, ``inverter_kvar``,
-    ``tap_position`` and, for ordinary homes, ``heat_pump_limit_kw``. ``reported`` has further
-    columns for the result's ``homes``, the same ones in every step.
+    ``tap_position`` and, for ordinary homes, ``heat_pump_limit_kw`` and ``cooling_offset_k``.
+    ``reported`` has further columns for the result's ``homes``, the same ones in every step.
     """
 
     heat_pump_allowed: ArrayLike = True

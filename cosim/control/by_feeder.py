@@ -69,6 +69,11 @@ class ByFeeder(Controller):
             for area, value in given:
                 values[area.homes] = value
             return values
+        if command.scope == "tap changer":
+            values = np.full(len(self.plant.wiring.feeder.tap_changers), np.nan)
+            for area, value in given:
+                values[area.changers] = value
+            return values
         shares: list[list[Any]] = [[] for _ in self.plant.stations]
         for area, value in given:
             for station, own in zip(
@@ -100,7 +105,7 @@ class _Area:
         self._lines = net.line.index.get_indexer(own.line.index)
         self._transformers = net.trafo.index.get_indexer(own.trafo.index)
         changers = layout.feeder.tap_changers
-        self._changers = [changers.index(one) for one in part.tap_changers]
+        self.changers = [changers.index(one) for one in part.tap_changers]
         is_on_one, share = np.isin(layout.buses("station"), [*all_buses]), is_here["home"].mean()
         shares = np.where(is_on_one, is_here["station"], share)
         self.stations = kept["station"] = np.flatnonzero(shares)
@@ -117,12 +122,13 @@ class _Area:
             for name, group in layout.groups.items()
         }
         stations = tuple(_scaled(whole.stations[i], float(shares[i])) for i in self.stations)
+        inverters = {n: layout.inverters[h] for n, h in enumerate(self.homes) if h in layout.inverters}
         flags: dict[str, Any] = {name: getattr(whole, name)[self.homes] for name in _HOME_FLAGS}
         self.plant = replace(
             whole,
             station=stations[0] if stations else Station(enabled=False),
             stations=stations,
-            wiring=Layout(part, groups, layout.three_phase),
+            wiring=Layout(part, groups, layout.three_phase, inverters),
             devices={n: d._replace(owners=d.owners[self.homes]) for n, d in whole.devices.items()},
             twins=tuple(whole.twins[home] for home in self.homes),
             dwellings=tuple(whole.dwellings[home] for home in self.homes if whole.dwellings),
@@ -176,7 +182,7 @@ class _Area:
             node_vm_pu=measured.node_vm_pu[self._nodes],
             line_loading_pct=measured.line_loading_pct[self._lines],
             transformer_loading_pct=measured.transformer_loading_pct[self._transformers],
-            tap_position=measured.tap_position[self._changers],
+            tap_position=measured.tap_position[self.changers],
             age_steps=np.broadcast_to(measured.age_steps, len(measured.home_vm_pu))[self.homes],
             station=stations[0] if stations else None,
             stations=stations,

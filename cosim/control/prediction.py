@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from buildings.dwelling.fleet import INPUTS, DwellingFleet
+from buildings.dwelling.ports import COOLING_OFFSET
 from buildings.ports import HOME_INPUTS
 from buildings.reduced.fleet import TwinFleet
 from buildings.reduced.twin import Tank, Twin
@@ -38,6 +39,9 @@ class NextStep:
     loads_kw: np.ndarray  # one element for each further load
     own_change_kva: np.ndarray | float = 0.0  # as in `Conditions`
 
+    def with_less_pv(self, cut_kw: np.ndarray) -> "NextStep":
+        return replace(self, fixed_kw=self.fixed_kw + cut_kw, pv_kw=self.pv_kw - cut_kw)
+
 
 class Predictor(Stateful):
     """Homes with no model are predicted to go on as they were last measured."""
@@ -64,6 +68,7 @@ class Predictor(Stateful):
         self._heater_kw = np.array([tank.immersion_kw for tank in tanks]) * self.has_tank
         self._heater_band_k = np.array([tank.immersion_dead_band_k for tank in tanks])
         self._kwh_per_k, self.band_k = self.twins.tank_kwh_per_k, self.twins.dead_band_k
+        self._tank_loss_kw_per_k = self.twins.tank_loss_kw_per_k * self.has_tank
         self.is_ordinary = np.zeros(plant.home_count, dtype=bool)
         self.dwellings: Any = None
         """The reduced models of the ordinary homes alone."""
@@ -79,6 +84,7 @@ class Predictor(Stateful):
                 plants.tank_kwh_per_k,
                 plants.keys.cylinder_dead_band_k,
             )
+            self._tank_loss_kw_per_k[own] = plants.tank_loss_kw_per_k
             self._heater_kw[own] = plants.keys.immersion_kw * ~plants.burns
         self.is_running = np.zeros(plant.home_count, dtype=bool)
         self._unchanged_min = np.full(plant.home_count, np.inf)
@@ -123,6 +129,11 @@ class Predictor(Stateful):
         values = np.zeros((*of_ordinary.shape[:-1], len(self.is_ordinary)))
         values[..., self.is_ordinary] = of_ordinary
         return values
+
+    @property
+    def tank_constants(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each home's tank or cylinder, the kWh/K and the loss in kW/K; 0 if it has none."""
+        return self._kwh_per_k * (self.has_tank | self.is_ordinary), self._tank_loss_kw_per_k
 
     @property
     def may_preheat(self) -> np.ndarray:
@@ -184,7 +195,11 @@ class Predictor(Stateful):
         return np.clip(lift_kw - (steps - since) * self._heater_kw, 0, self._heater_kw)
 
     def next_step(
-        self, forecast: Conditions, tank_setpoint_degc: ArrayLike, zone_offset_k: ArrayLike
+        self,
+        forecast: Conditions,
+        tank_setpoint_degc: ArrayLike,
+        zone_offset_k: ArrayLike,
+        cooling_offset_k: ArrayLike = 0.0,
     ) -> NextStep:
         """Call once a step, after ``update``."""
         inputs = {name: values[0] for name, values in self.habits(forecast).items()}
@@ -212,6 +227,7 @@ class Predictor(Stateful):
             loads_kw=self.loads_kw(forecast)[0],
             own_change_kva=forecast.own_change_kva[0],
         )
+        inputs[COOLING_OFFSET] = np.asarray(cooling_offset_k)
         return self._with_ordinary(step, inputs, forecast) if self.dwellings else step
 
     def _with_ordinary(
@@ -236,6 +252,15 @@ class Predictor(Stateful):
             for name, values in own.items()
         }
         return replace(step, **merged)
+
+    def least_kw(self, outdoor_degc: float) -> np.ndarray:
+        """The lowest limit at which each heat pump surely still runs; infinite if it takes none."""
+        least_kw = np.full(len(self.is_ordinary), np.inf)
+        if self.dwellings:
+            plants = self.dwellings.plants
+            worst_cop = plants.tank_cop(outdoor_degc, self._plant.control.tank_max_degc)
+            least_kw[self.is_ordinary] = plants.pumps.least_kw / worst_cop
+        return least_kw
 
     def ev_need_kwh(self, forecast: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """What each car needs, and its hours left, in the coming step.

@@ -22,6 +22,13 @@ class Tangents:
         self._heavy = sensitivity(check.even_flow(check.heavy_kw), self.nodes, [])
         self._light = sensitivity(check.even_flow(check.light_kw), self.nodes, [])
         self._full = sensitivity(check.even_flow(check.full_kw), [], check.branches)
+        self.margins_pu: dict[str, np.ndarray] = {}
+        """By block, the widest margin in the last ``headroom``."""
+        self.per_kvar = {
+            "under": -self._heavy.vm_per_kvar,
+            "over": self._light.vm_per_kvar,
+            "loading": self._full.loading_per_kvar,
+        }
         self.per_kw = {
             "under": -check.vm_per_kw(self._heavy),
             "over": check.vm_per_kw(self._light),
@@ -62,8 +69,10 @@ class Tangents:
             ):
                 now_pu = check.even_flow(kw).node_vm_pu[self.nodes]
                 vm_pu += np.nan_to_num(now_pu - drawn.vm_pu)[:, None]
+        under_pu, over_pu = (means(of).T for of in check.margins_ahead_pu(forecast, pv_kw, self.nodes))
+        self.margins_pu = {"under": under_pu.max(axis=0), "over": over_pu.max(axis=0)}
         return {
-            "under": low_pu - means(check.low_pu(forecast)),
-            "over": check.high_pu - high_pu,
+            "under": low_pu - check.band_pu[0] - under_pu,
+            "over": check.band_pu[1] - over_pu - high_pu,
             "loading": check.most_pct - loading_pct,
         }

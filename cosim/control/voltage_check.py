@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from buildings.dwelling.ports import ZONES
 from cosim.assets.conditions import Conditions
@@ -25,8 +26,9 @@ class FeederCheck(Controller):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         self.predictor = Predictor(plant)
-        self.check = AcCheck(plant)
+        self.check = AcCheck(plant, by_place=True)
         self._ratings = [Ratings(keys) for keys in plant.stations]
+        self._station_kw = [of.electrolyser_max_kw + of.compressor_kw for of in self._ratings]
         self._green_kw = 0.0
         self.ratings = next(iter(self._ratings), None)
 
@@ -51,10 +53,18 @@ class FeederCheck(Controller):
         )
         allowed = must_run.copy()
         allowed[free] = is_on | (not has_shed)
+        limit_kw = self.station_limit_kw(step, home_kw, generation_kw)
         return Commands(
             heat_pump_allowed=allowed,
-            station_limit_kw=self.station_limit_kw(step, home_kw, generation_kw),
+            station_limit_kw=limit_kw,
+            reported=self._expect(step, forecast, home_kw, limit_kw),
         )
+
+    def _expect(
+        self, step: NextStep, forecast: Conditions, home_kw: np.ndarray, limit_kw: ArrayLike
+    ) -> dict[str, np.ndarray]:
+        station_kw = np.minimum(self._station_kw, limit_kw) if self._station_kw else 0.0
+        return self.check.expect(step, forecast, home_kw, station_kw)
 
     def _take_in(self, measured: Measurements, forecast: Conditions) -> None:
         self.predictor.update(measured)
@@ -109,7 +119,7 @@ class FeederCheck(Controller):
 
         Where room is short, each but the last is held to what it can use, and leaves the rest.
         """
-        most_kw = [ratings.electrolyser_max_kw + ratings.compressor_kw for ratings in self._ratings]
+        most_kw = self._station_kw
 
         def limits(wanted_kw: list[float]) -> np.ndarray:
             found: list[float] = []

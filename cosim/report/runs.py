@@ -53,7 +53,8 @@ def labels(results: Sequence[Result]) -> list[str]:
     if len(results) == 1:
         return [results[0].name]
     differing = differences(results)
-    differing.pop("control.bound", None)  # it adds a figure and changes nothing in the run
+    for key in ("control.bound", "control.hindsight"):  # they add figures, and change no run
+        differing.pop(key, None)
     settings = [
         ", ".join(_setting(key, values[index]) for key, values in differing.items())
         for index in range(len(results))

@@ -26,7 +26,7 @@ FORMAT_VERSION = RUN.format_version
 MANIFEST = RUN.file
 SUMMARY = "summary.json"
 PARTIAL = "partial"
-COMPANION, HISTORY = "companion", "history"
+BESIDE = COMPANION, HISTORY, FORESIGHT = "companion", "history", "foresight"
 """Runs without the study's events, inside its folder: of its period, and of the days before."""
 
 # The keys of [run] that may differ in a resumed run.
@@ -140,7 +140,7 @@ def _clear(folder: Path) -> None:
     clear_drafts(folder)
     discard_partial(folder)
     for path in (folder / name for name in [*(_own_files(folder) or ()), MANIFEST]):
-        if path.name not in (COMPANION, HISTORY):
+        if path.name not in BESIDE:
             path.unlink(missing_ok=True)
         elif not path.is_symlink() and _own_files(path) is not None:
             _clear(path)

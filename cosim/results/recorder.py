@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from buildings.dwelling.bundled import shell_name, shell_of
-from buildings.dwelling.ports import LIMIT
+from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
 from buildings.dwelling.stock import drawn_household
 from buildings.occupants import Household
 from cosim.assets.base import Asset, Context
@@ -182,7 +182,7 @@ class Recorder:
                 **outputs,
                 "vm_pu": flow.connection_vm_pu[layout["home"]],
                 **{command.name: inputs[command.name] for command in HEATING_COMMANDS},
-                **{name: inputs[name] for name in (LIMIT,) if name in inputs},
+                **{name: inputs[name] for name in (LIMIT, COOLING_OFFSET) if name in inputs},
                 **{
                     name: inputs[name] - inputs["zone_offset_k"]
                     for name in ("zone_setpoint_degc", "other_setpoint_degc")

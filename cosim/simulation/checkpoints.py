@@ -29,7 +29,7 @@ _RECORDS = {
     "GroupPrices": "cosim.assets.prices",
     "Outdoors": "buildings.reduced.outdoors",
     "StationState": "hydrogen.station",
-    "Plan": "cosim.control.optimal.plan",
+    "Plan": "cosim.control.optimal.flexibility",
 }
 
 

@@ -1,6 +1,7 @@
 """Step a community: start its assets, warm them up, and record each step of the run."""
 
 import threading
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
@@ -14,10 +15,13 @@ from cosim.control.links import linked
 from cosim.coupling.wiring import Join, run_assets
 from cosim.errors import SimulationError
 from cosim.files.atomic import drafted
+from cosim.results.indicators import plain
 from cosim.results.recorder import EndOfStep, Recorder, write_home_list
+from cosim.results.result import Result
 from cosim.signals import Input, of_kind
 from cosim.simulation.assemble import BUILDERS, describe_plant, own_assets
 from cosim.simulation.checkpoints import Checkpoints
+from cosim.simulation.hindsight import hindsight_indicators
 from cosim.simulation.log import RunLog
 from cosim.simulation.setup import Setup
 from network.feeder import net_to_save
@@ -50,7 +54,7 @@ class Community:
         with ExitStack() as stack:
             self._start(stack)
             write_home_list(log.folder, assets["homes"], assets["homes"].past[-1])
-            start = self._measured()
+            self._at_start = start = self._measured()
             assets["recorder"] = EndOfStep(setup.context, self._record, self._own)
             if clock.steps > clock.steps_per_day and assets["control"].can_snapshot:
                 self._checkpoints = Checkpoints(log.folder, assets)
@@ -80,7 +84,8 @@ class Community:
         """Bring every asset to the start of step 0."""
         setup, log, assets = self._setup, self._log, self._assets
         lead, total = setup.clock.lead_in_steps, -setup.timeline.first
-        keeps_a_day = needs_twins(self._make_controller) or setup.study.control.bound
+        control = setup.study.control
+        keeps_a_day = needs_twins(self._make_controller) or control.bound or control.hindsight
         stack.callback(
             lambda: log.manifest["engines"].update(assets["homes"].provenance() if assets else {})
         )
@@ -155,6 +160,17 @@ class Community:
         self._progress(stage, done, total)
         if self._stop.is_set():
             raise SimulationError("interrupted")
+
+    def look_back(self, result: Result, summary: Mapping[str, Any]) -> dict[str, Any]:
+        """After ``simulate``, the indicators of ``control.hindsight``. Without it there are none."""
+        if not self._setup.study.control.hindsight:
+            return {}
+        self._progress("Bounding the run with hindsight", 0, 0)
+        with self._log.timed("hindsight"):
+            plant, _ = describe_plant(self._setup, self._assets["homes"], needs_twins=True)
+            found, notes = hindsight_indicators(self._setup, plant, self._at_start, result, summary)
+        self._log.note(notes)
+        return {key: plain(value) for key, value in found.items()}
 
     def _bound_kg(self, start: Measurements) -> float | None:
         from cosim.control.optimal.bound import hydrogen_bound_kg, why_no_bound

@@ -1,6 +1,7 @@
 """Turn the recorded steps of a run into its tables, indicators, notes and report."""
 
 import threading
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -20,7 +21,10 @@ from cosim.simulation.log import RunLog
 from cosim.study.schema import Study
 
 
-def conclude(study: Study, log: RunLog, bound_kg: float | None) -> None:
+LookBack = Callable[[Result, Mapping[str, Any]], dict[str, Any]]
+
+
+def conclude(study: Study, log: RunLog, bound_kg: float | None, look_back: LookBack) -> None:
     """A second core, if there is one, packs the tables while this one reads their blocks."""
     result, stop = Result(log.folder, log.manifest | {"status": "complete"}), threading.Event()
     with ThreadPoolExecutor(1, "cosim-tables") as beside:
@@ -37,6 +41,7 @@ def conclude(study: Study, log: RunLog, bound_kg: float | None) -> None:
         except BaseException:
             stop.set()
             raise
+    summary |= look_back(result, summary)
     own, declared, failures = own_indicators(result, summary, study.plugins)
     log.manifest["indicators"] = declared
     folders.write_json(log.folder / folders.SUMMARY, summary | own)

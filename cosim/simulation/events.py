@@ -48,7 +48,8 @@ def runs_beside(study: Study, clock: Clock) -> dict[str, Study]:
     if not any(called(keys.events, keys.time_zone, clock) for keys in schemes.values()):
         return {}
     without: dict[str, Any] = {f"control.{table}.events": [] for table in schemes}
-    without |= {"control.bound": False, "run.report": False, "weather.spell": None}
+    without |= {"control.bound": False, "control.hindsight": False}
+    without |= {"run.report": False, "weather.spell": None}
     others = {study.control.kind, study.control.homes, *(g.control for g in study.groups.values())}
     if others <= {None, "none", *EVENT_KINDS}:  # only thermostats are left, which need no models
         without["control.kind"] = "none"

@@ -20,7 +20,7 @@ _TABLES = (*tables.TABLES, "stations", "loads", "tariffs", "events", "payments")
 _FILES = (
     *(f"{name}.parquet" for name in _TABLES),
     *("network.json", "summary.json", BY_KIND, "report.html"),
-    *(folders.COMPANION, folders.HISTORY),
+    *folders.BESIDE,
 )
 
 

@@ -27,6 +27,7 @@ from network.generation import PvField, WindTurbine
 
 MAX_DAYS = 366
 MAX_BOUND_DAYS = 14
+MAX_HINDSIGHT_STEPS, MAX_HINDSIGHT_HOMES = 1440, 300
 MAX_HOME_STEPS = 500_000_000
 
 Bus = Annotated[int | str, Field(union_mode="smart")]
@@ -151,7 +152,7 @@ class Network(Section):
         "profile_minutes": "hold_fixed is false",
         "phases_in_turn home_phases": "three_phase is true",
         "max_loading_pct": under("voltage-check", "optimal", "python", *PLANNED)
-        + " or control.bound is true",
+        + " or control.bound is true or control.hindsight is true",
     }
 
     @model_validator(mode="after")
@@ -405,6 +406,14 @@ class Study(Section):
             raise ValueError(
                 f"control.bound = true with time.days = {self.time.days:g}; expected at most "
                 f"{MAX_BOUND_DAYS} days, since the bound is one programme for the whole period"
+            )
+        if self.control.hindsight and (
+            self.time.steps > MAX_HINDSIGHT_STEPS or self.homes.count > MAX_HINDSIGHT_HOMES
+        ):
+            raise ValueError(
+                f"control.hindsight = true with {self.homes.count:,} homes and {self.time.steps:,} "
+                f"steps; expected at most {MAX_HINDSIGHT_HOMES} and {MAX_HINDSIGHT_STEPS:,}, since "
+                "it is one programme for the whole run"
             )
         if not all(name.strip() for name in self.groups):
             raise ValueError("groups: expected a name for each group")

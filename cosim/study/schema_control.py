@@ -11,6 +11,8 @@ from cosim.study.schema_events import Accounts, DirectLoadControl, TurnDown
 from cosim.study.schema_links import Links
 from cosim.study.schema_schemes import KINDS, OPERATORS, PLANNED, NetworkPrice, Timer, under
 
+_BOUNDED = " or bound is true or hindsight is true"
+
 
 class Rule(Section):
     """The published rules, which block heat pumps."""
@@ -84,8 +86,18 @@ class Control(Section):
     )
     horizon_hours: float = Field(24.0, ge=2, le=72, description="How far forecasts reach")
     replan_minutes: int = Field(60, ge=1, le=360, description="Time between plans")
+    risk: float | None = Field(
+        0.005,
+        ge=1e-5,
+        le=0.2,
+        description="Share of steps in which a voltage may fall by more than its margin; assumed. "
+        "If you set `voltage_margin_pu` and not this, that one margin takes its place",
+    )
     voltage_margin_pu: float = Field(
-        0.013, ge=0, le=0.1, description="Kept from the lower limit, at a usual appliance load"
+        0.013,
+        ge=0,
+        le=0.1,
+        description="One margin for all nodes, kept from the lower limit at a usual appliance load",
     )
     fairness: float = Field(
         1.0,
@@ -104,6 +116,11 @@ class Control(Section):
     )
     coast_k: float | None = Field(
         None, ge=0, le=6, description="And lower them by this; unset, half of `comfort.tolerance_k`"
+    )
+    levers: tuple[Literal["taps", "reactive-power", "curtailment"], ...] | None = Field(
+        None,
+        description="What else `optimal` commands; unset, the study's tap changers, reactive power "
+        "if its inverters have a volt-var curve, and curtailment if they have a volt-watt curve",
     )
     tie_break: Literal["earliest", "latest", "seeded"] = Field(
         "earliest", description="Which of equally cheap hours a home's own plan takes"
@@ -127,6 +144,11 @@ class Control(Section):
     bound: bool = Field(
         False, description="Also compute the most hydrogen that any control could make"
     )
+    hindsight: bool = Field(
+        False,
+        description="Also find the best that warm homes allowed, and run with perfect forecasts, to "
+        "split what is left into physics, forecast and controller",
+    )
     rule: Rule = Field(Rule(), description="Settings of the published rules")
     file: Path | None = Field(None, description="The Python file or the FMU of your controller")
     class_name: str | None = Field(
@@ -139,20 +161,22 @@ class Control(Section):
     outputs: dict[str, str] = Field({}, description="For an FMU: command = its output's name")
 
     ACTS_IF: ClassVar[dict[str, str]] = {
-        "participation": "kind is not none or bound is true"
+        "participation": "kind is not none or bound is true or hindsight is true"
         " or groups.NAME.control is not unset|none",
         "warm_up": "kind is not none or groups.NAME.control is not unset|none",
         "forecast forecast_error": under("voltage-check", "optimal", "python", "fmu", *KINDS),
         "forecast_error": "forecast is noisy",
         "horizon_hours": under("optimal", "python", "fmu", "timer", "price-response"),
+        "levers": "kind is optimal|python or hindsight is true",
         "objective": "kind is optimal|python",
         "replan_minutes time_limit_s": under("optimal", "python", "price-response"),
         "voltage_margin_pu": under("voltage-check", "optimal", "python", *PLANNED),
+        "risk": "kind is voltage-check|optimal|python",
         "fairness": "kind is voltage-check|optimal|python",
         "min_run_minutes min_rest_minutes": "kind is voltage-check|optimal|python or bound is true",
-        "tank_min_degc": under("voltage-check", "optimal", "python", *KINDS) + " or bound is true",
-        "tank_max_degc preheat_k": under("optimal", "python", *KINDS) + " or bound is true",
-        "coast_k": under("optimal", "python", "timer", "price-response"),
+        "tank_min_degc": under("voltage-check", "optimal", "python", *KINDS) + _BOUNDED,
+        "tank_max_degc preheat_k": under("optimal", "python", *KINDS) + _BOUNDED,
+        "coast_k": under("optimal", "python", "timer", "price-response") + " or hindsight is true",
         "solver": "kind is optimal|python or bound is true",
         "homes opt_out_share override_k": under(*OPERATORS),
         "tie_break": under("price-response"),
@@ -187,6 +211,8 @@ class Control(Section):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        if self.model_fields_set & {"risk", "voltage_margin_pu"} == {"voltage_margin_pu"}:
+            object.__setattr__(self, "risk", None)
         if self.tank_max_degc < self.tank_min_degc + 5:
             raise ValueError(
                 f"tank_max_degc = {self.tank_max_degc:g}; expected at least 5 K above "

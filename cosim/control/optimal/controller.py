@@ -1,32 +1,34 @@
 """Follow the plan step by step: choose the heat pumps, check them, and command the station."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
 from cosim.assets.conditions import Conditions
-from cosim.control.ac_check import Switchable
+from cosim.control.ac_check import ASSURED
 from cosim.control.base import Commands, Measurements, Plant, one_or_each
 from cosim.control.by_feeder import ByFeeder
 from cosim.control.optimal.flexibility import PlanningMargins
 from cosim.control.optimal.plan import FeederPlanner, Plan, block_steps
-from cosim.control.optimal.tanks import Tanks
+from cosim.control.optimal.rounding import Loads, group_kw, rounded
+from cosim.control.optimal.tanks import ratio
 from cosim.control.prediction import NextStep
 from cosim.control.rules import VoltageRule
 from cosim.control.voltage_check import FeederCheck
 from cosim.errors import SimulationError
 
-_CATCH_UP_H = 1.0  # a group whose tanks drift from the plan aims to be back in this time
-# A home that may not be pre-heated waits on the cool side of its band. This near its upper limit
-# its tank is not charged either, since that warms a room.
+# A warm tank warms a room, so this near the upper limit none is charged for the station's sake.
 _TANK_ROOM_K = 1.0
+_BEFORE_A_CYCLE_H = 2.0
 _FIRST_TRIES = 8  # a solver that fails this often before its first plan is given up
 _KEEP_RUNNING = 5.0  # a running heat pump counts as this much more urgent, which saves starts
 
 
 class FeederOptimal(FeederCheck):
-    STATE = ("_planner", "_rule", "_plan", "_failures", "_failure", "_last_planned_step")
+    STATE = ("_planner", "_rule", "_plan", "_failures", "_failure", "_last_planned_step", "_cycle_step")
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
@@ -36,6 +38,7 @@ class FeederOptimal(FeederCheck):
         self._replan_steps = plant.clock.steps_in(plant.control.replan_minutes / 60)
         self._plan: Plan | None = None
         self._failures, self._failure = 0, ""
+        self._cycle_step = np.full(plant.home_count, np.inf)
         self._last_planned_step: int | None = None
 
     def _plans_at(self, step: int) -> bool:
@@ -51,11 +54,14 @@ class FeederOptimal(FeederCheck):
         by_rule = self._rule.decide(measured, None)  # every step, so that its memory is current
         if self._plans_at(measured.step):
             self._plan = self._planner.plan(forecast)
+            lifts = forecast.homes["immersion_setpoint_degc"] > self.plant.tank_setpoint_degc
+            self._cycle_step = np.where(lifts.any(axis=0), measured.step + lifts.argmax(0), np.inf)
         if self._plan is None:
             self._failures, self._failure = self._failures + 1, self._planner.programme.failure
             if self._last_planned_step is None and self._failures == _FIRST_TRIES:
                 raise self._no_plan()
-            return replace(by_rule, status="fallback")
+            unassured = {ASSURED: np.full(self.plant.home_count, np.nan)}
+            return replace(by_rule, status="fallback", reported=unassured)
         self._last_planned_step = measured.step
         return self._follow(self._plan, measured.step - self._plan.first_step, forecast)
 
@@ -72,136 +78,137 @@ class FeederOptimal(FeederCheck):
         )
 
     def _follow(self, plan: Plan, age: int, forecast: Conditions) -> Commands:
-        plant, planner = self.plant, self._planner
-        block = plan.block_of_step[age]
-
-        def now(asset: str) -> dict[str, np.ndarray]:
-            return {
-                n: v[..., block]
-                for n, v in plan.values[asset].items()
-                if v.shape[-1:] == planner.sizes.shape
-            }
-
-        room_k = plant.comfort.max_degc - self.predictor.warmest_degc
-        may_charge = planner.tanks.is_planned & (room_k > _TANK_ROOM_K)
-        own_degc = plant.tank_setpoint_degc
-        setpoint_degc = np.where(may_charge, plant.control.tank_max_degc, own_degc)
-        has_room = self.predictor.may_preheat
-        coast_k = -min(plant.comfort.tolerance_k / 2, plant.control.preheat_k)
-        offset_k = (
-            np.where(has_room, max(float(now("tanks")["offset_k"]), 0), coast_k)
-            * planner.tanks.is_planned
-        )
-        if self.predictor.is_ordinary.any():
-            fabrics = planner.homes.fabrics
-            offset_k = offset_k + fabrics.offset_k(plan.values[fabrics.name], age)
-            cylinders, outdoor_degc = planner.homes.cylinders, forecast.outdoors.outdoor_degc[0]
-            planned_degc = cylinders.setpoint_degc(
-                self._group_kw(plan, cylinders, age), outdoor_degc
-            )
-            setpoint_degc = np.where(cylinders.is_planned, planned_degc, setpoint_degc)
-        step = self.predictor.next_step(forecast, setpoint_degc, offset_k)
+        plant, planner, predictor = self.plant, self._planner, self.predictor
+        orders = self._setpoints(plan, age, forecast)
+        step = predictor.next_step(forecast, **orders)
         is_free, must_run, urgency = self.freedom(step)
-        generation_kw = forecast.generation_kw[0]
+        keep_degc = self._keep_degc(plan.now("tanks", age), step)
+        is_short = is_free & (step.tank_if_blocked_degc < keep_degc)
+        is_due = is_free & self._may_charge & self._cycle_is_near()
+        urgency = np.where(is_due, np.maximum(urgency, 1.0), urgency)
+        runs = is_short | is_due | (is_free & ~planner.tanks.is_planned)
+        runs |= rounded(
+            planner.tanks.members,
+            group_kw(plan, planner.tanks, age),
+            step.heat_pump_kw,
+            is_free & ~runs,
+            must_run | runs,
+            urgency * self._keeps_running(),
+        )
 
         firm_kw, optional_kw = np.zeros((2, len(planner.devices), plant.home_count))
-        for index, device in enumerate(planner.devices):
-            firm_kw[index], optional_kw[index] = device.follow(now(device.name), forecast, step)
-        dead_band_k = self.predictor.twins.dead_band_k
-        # While baths are likely a tank keeps a reserve, up to what its own thermostat would keep.
-        keep_degc = np.minimum(plant.control.tank_min_degc + step.reserve_k, own_degc - dead_band_k)
-        is_short = is_free & (step.tank_if_blocked_degc < keep_degc)
-        wanted = is_short | self._choose(
-            self._group_kw(plan, planner.tanks, age),
-            step,
-            is_free & ~is_short,
-            must_run | is_short,
-            urgency,
-        )
-        free, everyone = np.flatnonzero(is_free), np.arange(plant.home_count)
-        can_wait = np.full(optional_kw.size, 1e-12)  # devices give way before heat pumps
-        loads = Switchable(
-            home=np.concatenate([free, np.tile(everyone, len(optional_kw))]),
-            p_kw=np.concatenate([step.heat_pump_kw[free], optional_kw.ravel()]),
-            urgency=np.concatenate([urgency[free], can_wait]),
-        )
+        for n, device in enumerate(planner.devices):
+            firm_kw[n], optional_kw[n] = device.follow(plan.now(device.name, age), forecast, step)
+        least_kw = predictor.least_kw(forecast.outdoors.outdoor_degc[0])
+        loads = Loads(step.heat_pump_kw * is_free, least_kw, urgency, optional_kw)
         other_kw = step.fixed_kw + step.heat_pump_kw * must_run + firm_kw.sum(axis=0)
+        other_kw = other_kw + predictor.other_devices_kw(but=[d.name for d in planner.devices])
+        generation_kw = forecast.generation_kw[0]
+        stations = [plan.now(station.name, age) for station in planner.stations]
+        orders |= planner.levers.before_shedding(
+            step,
+            other_kw + step.heat_pump_kw * runs + optional_kw.sum(axis=0),
+            generation_kw,
+            [float(own["station_kw"]) for own in stations] or 0.0,
+        )
         is_on, home_kw, _ = self.check.repair(
             step,
-            other_kw + self.predictor.other_devices_kw(but=[d.name for d in planner.devices]),
+            other_kw,
             generation_kw,
-            loads,
-            np.concatenate([wanted[free], can_wait > 0]),
+            loads.switchable,
+            loads.wanted(runs),
+            self._accepted(plan, age),
         )
-        allowed, orders = must_run.copy(), dict[str, Any]()
-        allowed[free], is_on = is_on[: len(free)], is_on[len(free) :].reshape(optional_kw.shape)
-        for device, p_kw, runs in zip(
-            planner.devices, firm_kw + optional_kw * is_on, is_on, strict=True
+        runs, limit_kw, goes_on = loads.outcome(is_on)
+        if predictor.is_ordinary.any():
+            orders[LIMIT] = limit_kw
+        for device, p_kw, is_kept in zip(
+            planner.devices, firm_kw + optional_kw * goes_on, goes_on, strict=True
         ):
-            orders |= device.commands(p_kw, ~runs)
+            orders |= device.commands(p_kw, ~is_kept)
+        limits, home_kw, step = planner.levers.curtail(step, home_kw, generation_kw)
 
-        measured_degc = self.predictor.measured.homes["tank_degc"]
         # A heat pump that rests keeps a low thermostat, which answers a large draw at once.
         is_last_resort = is_short | self.check.is_tight(step, home_kw, generation_kw)
-        guard_degc = np.where(is_last_resort, plant.control.tank_min_degc, keep_degc) + dead_band_k
-        guard_degc = np.minimum(guard_degc, plant.control.tank_max_degc)
-        stays_off = ~self.predictor.is_running | (measured_degc > guard_degc)
-        guards = planner.tanks.is_planned & is_free & ~allowed & stays_off
-        setpoint_degc = np.where(guards, guard_degc, setpoint_degc)
-        allowed |= guards
+        guard_degc = np.where(is_last_resort, plant.control.tank_min_degc, keep_degc)
+        guard_degc = np.minimum(guard_degc + predictor.band_k, plant.control.tank_max_degc)
+        stays_off = ~predictor.is_running | (predictor.measured.homes["tank_degc"] > guard_degc)
+        guards = planner.tanks.is_planned & is_free & ~runs & stays_off
+        orders["tank_setpoint_degc"] = np.where(guards, guard_degc, orders["tank_setpoint_degc"])
+        orders |= self._station_orders(stations, self.station_limit_kw(step, home_kw, generation_kw))
+        return Commands.of(
+            orders | limits,
+            heat_pump_allowed=must_run | runs | guards,
+            compressor="run",  # keeps the gas where cars can reach it
+            reported=self._expect(step, forecast, home_kw, orders["station_limit_kw"]),
+        )
 
-        limits_kw = np.atleast_1d(self.station_limit_kw(step, home_kw, generation_kw)).tolist()
-        if plant.control.objective != "hydrogen":
-            planned = [now(station.name) for station in planner.stations]
+    @property
+    def _may_charge(self) -> np.ndarray:
+        is_hot = self.plant.comfort.max_degc - self.predictor.warmest_degc <= _TANK_ROOM_K
+        return self._planner.tanks.is_planned & ~(is_hot & (self.plant.control.objective == "hydrogen"))
+
+    def _setpoints(self, plan: Plan, age: int, forecast: Conditions) -> dict[str, Any]:
+        """Those of tanks and rooms, with every heat pump that feeds rooms from a tank free to run."""
+        plant, homes = self.plant, self._planner.homes
+        tank_degc = np.where(self._may_charge, plant.control.tank_max_degc, plant.tank_setpoint_degc)
+        waits_k = -min(plant.coast_k, plant.control.preheat_k) * homes.tanks.is_planned
+        planned_k = homes.tanks.offset_k(plan.now("tanks", age))
+        offset_k = np.where(self.predictor.may_preheat, planned_k, np.minimum(planned_k, waits_k))
+        more = {}
+        if self.predictor.is_ordinary.any():
+            offset_k = offset_k + homes.fabrics.offset_k(plan.now(homes.fabrics.name, age))
+            planned_degc = homes.cylinders.setpoint_degc(
+                group_kw(plan, homes.cylinders, age),
+                forecast.outdoors.outdoor_degc[0],
+                self._cycle_is_near(),
+            )
+            tank_degc = np.where(homes.cylinders.is_planned, planned_degc, tank_degc)
+            if homes.cooling:
+                more[COOLING_OFFSET] = homes.cooling.offset_k(plan.now(homes.cooling.name, age))
+        return {"tank_setpoint_degc": tank_degc, "zone_offset_k": offset_k, **more}
+
+    def _keep_degc(self, now: Mapping[str, np.ndarray], step: NextStep) -> np.ndarray:
+        """While baths are likely a tank keeps a reserve, up to what its own thermostat would keep.
+
+        It keeps as much of it as the plan does, and none against a bill.
+        """
+        plant, kept = self.plant, 1 - ratio(now["given_k"], now["give_k"], 0.0)
+        kept = kept @ self._planner.member * (plant.control.objective not in ("cost", "carbon"))
+        own_degc = plant.tank_setpoint_degc - self.predictor.band_k
+        return np.minimum(plant.control.tank_min_degc + step.reserve_k * kept, own_degc)
+
+    def _cycle_is_near(self) -> np.ndarray:
+        """The tanks that an immersion heater's timer is about to lift, at a COP of 1."""
+        left = self._cycle_step - self.predictor.measured.step
+        return (left >= 0) & (left <= self.plant.clock.steps_in(_BEFORE_A_CYCLE_H))
+
+    def _keeps_running(self) -> np.ndarray:
+        """A factor on the urgency. A tank that is stopped near its top cannot be started again."""
+        predictor = self.predictor
+        is_high = predictor.measured_kw("tank_degc") + predictor.band_k > self.plant.control.tank_max_degc
+        return np.where(predictor.is_running, _KEEP_RUNNING ** (1.0 + 2 * is_high), 1.0)
+
+    def _accepted(self, plan: Plan, age: int) -> tuple[float, float]:
+        """How far the plan passes the margins now, if that is because it cannot keep them later."""
+        network, now = plan.values["network"], plan.now("network", age)
+        under, loading = (
+            float(now[f"excess_{name}"]) * (float(network[f"worst_{name}"]) > 1e-9)
+            for name in ("under", "loading")
+        )
+        return under, loading
+
+    def _station_orders(self, planned: list[dict[str, np.ndarray]], room_kw: Any) -> dict[str, Any]:
+        limits_kw, orders = np.atleast_1d(room_kw).tolist(), {}
+        if self.plant.control.objective != "hydrogen":
             import_kw = [max(float(own["import_kw"]), 0.0) for own in planned]
             orders["station_import_kw"] = one_or_each(import_kw)
             # A station must leave a later one the green power that the latter's import rests on.
-            for n, (station, own) in enumerate(zip(planner.stations, planned, strict=True)):
+            for n, (station, own) in enumerate(zip(self._planner.stations, planned, strict=True)):
                 if any(of["station_kw"] > of["import_kw"] + 1e-6 for of in planned[n + 1 :]):
                     own_kw = float(own["station_kw"]) + station.model.compressor_kw
                     limits_kw[n] = min(limits_kw[n], own_kw)
-        return Commands.of(
-            orders,
-            heat_pump_allowed=allowed,
-            tank_setpoint_degc=setpoint_degc,
-            zone_offset_k=offset_k,
-            station_limit_kw=one_or_each(limits_kw),
-            compressor="run",  # keeps the gas where cars can reach it
-        )
-
-    def _group_kw(self, plan: Plan, tanks: Tanks, age: int) -> np.ndarray:
-        """Each group's planned heat-pump power, corrected for where its tanks really are."""
-        sizes, block = self._planner.sizes, plan.block_of_step[age]
-        is_published = tanks is self._planner.tanks
-        start_degc, cop = (plan.tank_start_degc, plan.cop) if is_published else plan.cylinders
-        planned = plan.values[tanks.name]
-        path_degc = np.column_stack([start_degc, planned["tank_degc"]])
-        done = (age - sizes[:block].sum()) / sizes[block]
-        planned_degc = (1 - done) * path_degc[:, block] + done * path_degc[:, block + 1]
-        behind_kwh = (planned_degc - tanks.mean_degc()) * tanks.kwh_per_k
-        return planned["heat_pump_kw"][:, block] + behind_kwh / cop[:, block] / _CATCH_UP_H
-
-    def _choose(
-        self,
-        group_kw: np.ndarray,
-        step: NextStep,
-        is_free: np.ndarray,
-        must_run: np.ndarray,
-        urgency: np.ndarray,
-    ) -> np.ndarray:
-        """Round each group's power to whole heat pumps, the coldest tanks first."""
-        planner = self._planner
-        wanted = is_free & ~planner.tanks.is_planned
-        rank = np.argsort(-urgency * np.where(self.predictor.is_running, _KEEP_RUNNING, 1))
-        left_kw = 0.0
-        for members, planned_kw in zip(planner.tanks.members, group_kw, strict=True):
-            left_kw += planned_kw - members @ (step.heat_pump_kw * must_run)
-            order = rank[((members > 0) & is_free & (step.heat_pump_kw > 0))[rank]]
-            p_kw = step.heat_pump_kw[order]
-            taken = np.cumsum(p_kw) - p_kw / 2 <= left_kw
-            wanted[order[taken]] = True
-            left_kw = float(np.clip(left_kw - p_kw[taken].sum(), -1, 1))  # carry only the rounding
-        return wanted
+        return orders | {"station_limit_kw": one_or_each(limits_kw)}
 
 
 class Optimal(ByFeeder):

@@ -7,15 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from buildings.dwelling.cylinder import TAP_DEGC, WATER_KWH_PER_L_K
-from buildings.dwelling.outlook import offset_response_kw_per_k, outlook
+from buildings.dwelling.outlook import Outlook, offset_response_kw_per_k, outlook
 from cosim.assets.conditions import Conditions
 from cosim.control.optimal.flexibility import Flexibility, PlanBasis
 from cosim.control.optimal.linear_programme import Part
-from cosim.control.optimal.tanks import TANK_ROOM_DEGC, Tanks, ratio
+from cosim.control.optimal.rounding import rounded
+from cosim.control.optimal.tanks import PER_KWH_SAVED, TANK_ROOM_DEGC, Tanks, ratio
 
-# What cooler rooms save is charged at a little over the dearest price, so that they pay only as a
-# way to move load. The same goes for heat that the fabric lacks at the end.
-_PER_KWH_SAVED = 1.1
+_GOES_ON_K = 5.0  # a cylinder that is being charged counts as this much colder
 _IN_HAND = 0.2  # with less spare heat than this share, rooms that are cool already may not coast
 _MORE_OVER_LESS = 1.05  # a valve that opens wide raises the flow temperature too
 
@@ -40,7 +39,7 @@ class Fabrics(Flexibility):
     @classmethod
     def of(cls, name: str, basis: PlanBasis) -> Self:
         fleet, spread = basis.predictor.dwellings, basis.predictor.of_all_homes
-        members = basis.member * (is_planned := _is_planned(basis))
+        members = basis.member * (is_planned := cls._takes_part(basis))
         area_m2 = members * spread(fleet.floor_area_m2)
         weights = ratio(area_m2, area_m2.sum(axis=1, keepdims=True), 0.0)
         response = offset_response_kw_per_k(fleet, basis.sizes.tolist())
@@ -48,9 +47,12 @@ class Fabrics(Flexibility):
             np.tensordot(members[:, basis.predictor.is_ordinary], response, 1),
             members @ spread(fleet.loss_kw_per_k),
             weights,
+            name,
         )
         fabrics.basis, fabrics.is_planned, fabrics.members = basis, is_planned, members
         return fabrics
+
+    _takes_part = staticmethod(_is_planned)
 
     def add_to(self, part: Part) -> Any:
         index = part.groups, part.blocks
@@ -72,7 +74,7 @@ class Fabrics(Flexibility):
             part.variable("short_kwh", part.groups),
         )
         cost = 0
-        for g in part.groups:
+        for g in np.flatnonzero(self.members.any(axis=1)):
             stored_kwh = 0
             for k, hours in enumerate(part.block_h):
                 at, above_k = (g, k), warmer[g, k] - cooler[g, k]
@@ -84,13 +86,13 @@ class Fabrics(Flexibility):
                 change_kw += dearer_kw_per_k[at] * warmer[at]
                 part.require("power", at, self._p_kw[at] == own_kw[at] + change_kw)
                 stored_kwh += hours * (more[at] - less[at] - self.loss_kw_per_k[g] * above_k)
-                cost += _PER_KWH_SAVED * hours * per_less[at] * self.loss_kw_per_k[g] * cooler[at]
+                cost += PER_KWH_SAVED * hours * per_less[at] * self.loss_kw_per_k[g] * cooler[at]
             part.require("heat_at_the_end", (g,), stored_kwh + short_kwh[g] >= 0)
-            cost += _PER_KWH_SAVED * per_more[g, part.blocks[-1]] * short_kwh[g]
+            cost += PER_KWH_SAVED * per_more[g, part.blocks[-1]] * short_kwh[g]
         return cost
 
     def injection_kw(self, group: int, block: int) -> Any:
-        return self._p_kw[group, block]
+        return self._p_kw[group, block] if self.members[group].any() else 0
 
     def most_kw(self, inputs: Mapping[str, np.ndarray]) -> np.ndarray:
         return inputs["own_kw"] + inputs["per_more"] * inputs["spare_kw"]
@@ -100,19 +102,22 @@ class Fabrics(Flexibility):
         """How far set-points may fall and rise."""
         return self.basis.plant.coast_k, self.basis.plant.control.preheat_k
 
-    def outlook(self, forecast: Conditions) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The plan's numbers; and by (step, home), the rooms' power that is not planned."""
-        basis, (down_k, up_k) = self.basis, self.range_k
-        predictor, spread = basis.predictor, basis.predictor.of_all_homes
+    def left_alone(self, forecast: Conditions) -> Outlook:
+        """By (block, home), for all homes."""
+        basis, predictor, up_k = self.basis, self.basis.predictor, self.range_k[1]
         habits = {n: v[:, predictor.is_ordinary] for n, v in predictor.habits(forecast).items()}
         own = outlook(predictor.dwellings, habits, forecast.outdoors, basis.sizes.tolist(), up_k)
-        pump_kw, heat_kw, other_kw, above_k, spare_kw, dearer_kw_per_k, cop = map(spread, own)
+        return Outlook(*map(predictor.of_all_homes, own))
+
+    def numbers(self, own: Outlook) -> dict[str, np.ndarray]:
+        down_k, up_k = self.range_k
+        pump_kw, heat_kw, _, above_k, spare_kw, *_, dearer_kw_per_k, cop, _ = own
         per_heat = ratio(pump_kw, heat_kw, 0.0).clip(max=1)
         per_spare = ratio(np.ones_like(cop), cop, 0.0)
         per_less = ratio(self.members @ (per_heat * heat_kw).T, self.members @ heat_kw.T, 0.0)
         is_behind = spare_kw < _IN_HAND * heat_kw
         swing_kw = self.kw_per_k.diagonal(0, 1, 2) * (down_k + up_k)
-        values = {
+        return {
             "shut_kw": np.maximum(swing_kw - self.members @ heat_kw.T, 0),
             "own_kw": self.members @ pump_kw.T,
             "heat_kw": self.members @ heat_kw.T,
@@ -121,17 +126,55 @@ class Fabrics(Flexibility):
             "per_more": _MORE_OVER_LESS * np.maximum(self.weights @ per_spare.T, per_less),
             "dearer_kw_per_k": self.members @ dearer_kw_per_k.T,
             "low_k": self.weights @ np.where(is_behind, down_k + above_k, down_k).clip(0, down_k).T,
-            "high_k": self.weights @ ((up_k - above_k).clip(0, up_k) * predictor.may_preheat).T,
+            "high_k": self.weights @ ((up_k - above_k).clip(0, up_k) * self._may_store).T,
         }
-        return values, np.repeat(other_kw + pump_kw * ~self.is_planned, basis.sizes, axis=0)
 
-    def offset_k(self, planned: Mapping[str, np.ndarray], age: int) -> np.ndarray:
-        """For each home, the planned change of its set-points."""
-        block = np.searchsorted(np.cumsum(self.basis.sizes), age, "right")
-        group_k = planned["warmer_k"][:, block] - planned["cooler_k"][:, block]
-        return np.minimum(
-            group_k @ self.members, self.range_k[1] * self.basis.predictor.may_preheat
+    @property
+    def _may_store(self) -> np.ndarray | bool:
+        return self.basis.predictor.may_preheat
+
+    def offset_k(self, now: Mapping[str, np.ndarray]) -> np.ndarray:
+        """For each home, the planned change of its set-points.
+
+        Rooms that float above their set-points need them raised by more than they are to rise.
+        """
+        up_k = self.range_k[1]
+        group_k = now["warmer_k"] * up_k / now["high_k"].clip(1e-3) - now["cooler_k"]
+        return np.minimum(group_k @ self.members, up_k * self._may_store)
+
+
+class Cooling(Fabrics):
+    """The same, mirrored: ``warmer_k`` is how far rooms are cooled ahead, and heat is removed."""
+
+    @staticmethod
+    def _takes_part(basis: PlanBasis) -> np.ndarray:
+        to_air = basis.predictor.of_all_homes(basis.predictor.dwellings.plants.to_air)
+        return _is_planned(basis) & (to_air > 0)
+
+    _may_store = True
+
+    @property
+    def _most_k(self) -> np.ndarray:
+        """Rooms may float up as far as others may coast down, but not past ``comfort.max_degc``."""
+        plant, predictor = self.basis.plant, self.basis.predictor
+        own_degc = predictor.of_all_homes(predictor.dwellings.plants.keys.cooling_setpoint_degc)
+        return (plant.comfort.max_degc - own_degc).clip(0, plant.coast_k)
+
+    def numbers(self, own: Outlook) -> dict[str, np.ndarray]:
+        predictor = self.basis.predictor
+        mirrored = own._replace(
+            heat_pump_kw=own.cooling_kw,
+            heat_kw=own.removed_kw,
+            above_k=own.below_k,
+            spare_kw=(predictor.of_all_homes(predictor.dwellings.plants.keys.rated_kw) - own.removed_kw).clip(0),
+            dearer_kw_per_k=0 * own.eer,
+            cop=own.eer,
         )
+        values = super().numbers(mirrored)
+        return values | {"low_k": np.minimum(values["low_k"].T, self.weights @ self._most_k).T}
+
+    def offset_k(self, now: Mapping[str, np.ndarray]) -> np.ndarray:
+        return np.minimum(-super().offset_k(now), self._most_k)
 
 
 class Cylinders(Tanks):
@@ -184,8 +227,8 @@ class Cylinders(Tanks):
         )
         return values, fixed_kw + np.repeat(own_kw * ~self.is_planned, basis.sizes, axis=0), pv_kw
 
-    def setpoint_degc(self, group_kw: np.ndarray, outdoor_degc: float) -> np.ndarray:
-        """The coldest cylinders are charged, until their groups have the planned power.
+    def setpoint_degc(self, group_kw: np.ndarray, outdoor_degc: float, is_due: np.ndarray) -> np.ndarray:
+        """Cylinders that are due are charged, and the coldest until a group has its planned power.
 
         The others keep a thermostat that starts at the foot of the band.
         """
@@ -199,11 +242,10 @@ class Cylinders(Tanks):
         wanted_kw = (full_degc - tank_degc) * self.home_kwh_per_k / plant.clock.step_h
         cop = spread(plants.tank_cop(outdoor_degc, tank_degc[predictor.is_ordinary]))
         p_kw = ratio(np.minimum(wanted_kw, spread(plants.pumps.most_kw(outdoor_degc))), cop, 0.0)
-        rank, charges, left_kw = np.argsort(tank_degc), np.zeros(len(p_kw), dtype=bool), 0.0
-        for members, planned_kw in zip(self.members, group_kw, strict=True):
-            left_kw += max(planned_kw, 0)
-            order = rank[((members > 0) & (tank_degc < full_degc - band_k))[rank]]
-            taken = order[np.cumsum(p_kw[order]) - p_kw[order] / 2 <= left_kw]
-            charges[taken], left_kw = True, float(np.clip(left_kw - p_kw[taken].sum(), -2, 2))
+        can_start = tank_degc < full_degc - band_k
+        goes_on = predictor.of_all_homes(predictor.dwellings.is_charging) > 0
+        is_free, none = (can_start | goes_on) & ~is_due, np.zeros(len(p_kw), dtype=bool)
+        priority = _GOES_ON_K * goes_on - tank_degc
+        charges = is_due | rounded(self.members, group_kw.clip(0), p_kw, is_free, none, priority)
         guard_degc = np.minimum(plant.control.tank_min_degc + band_k, full_degc)
         return np.where(charges, full_degc, guard_degc)

@@ -47,6 +47,22 @@ class PlanBasis:
         return (np.add.reduceat(by_step, self.starts).T / self.sizes).T
 
 
+@dataclass(frozen=True)
+class Plan:
+    """Each asset's variables by its name and theirs, and what was assumed for them."""
+
+    first_step: int
+    block_of_step: np.ndarray
+    values: dict[str, Any]
+    tank_start_degc: np.ndarray
+    cop: np.ndarray
+
+    def now(self, asset: str, age: int) -> dict[str, np.ndarray]:
+        """An asset's values in the block that is ``age`` steps into the plan."""
+        block, count = self.block_of_step[age], self.block_of_step[-1] + 1
+        return {n: v[..., block] for n, v in self.values[asset].items() if v.shape[-1:] == (count,)}
+
+
 class Flexibility(Stateful):
     """A home device's part in the plan. It has the name of that device.
 

@@ -25,11 +25,14 @@ class Part:
         model.add_component(name, self.block)
         self.block.constraint = pyo.Constraint(pyo.Any)
         self.parameters: dict[str, tuple[pyo.Param, list[Any]]] = {}
+        self.optional: set[str] = set()
         self.variables: dict[str, tuple[pyo.Var, tuple[int, ...]]] = {}
 
-    def given(self, name: str, *index: range) -> Any:
+    def given(self, name: str, *index: range, unless_given: float | None = None) -> Any:
         """Numbers that each solve takes anew, under this name, from the asset's ``inputs``."""
-        parameter = pyo.Param(*index, mutable=True, initialize=0.0)
+        parameter = pyo.Param(*index, mutable=True, initialize=unless_given or 0.0)
+        if unless_given is not None:
+            self.optional.add(name)
         self.block.add_component(f"given_{name}", parameter)
         self.parameters[name] = parameter, list(parameter.keys())
         return parameter
@@ -84,6 +87,8 @@ class LinearProgramme:
         """Every variable by piece and name, or ``None`` when the solver found no optimum."""
         for piece, part in self._parts.items():
             for name, (parameter, keys) in part.parameters.items():
+                if name in part.optional and name not in inputs[piece]:
+                    continue
                 given = dict(zip(keys, np.ravel(inputs[piece][name]).tolist(), strict=True))
                 parameter.store_values(given, check=False)
         if not self._solver.solve():

@@ -1,7 +1,6 @@
 """From measurements and a forecast to the numbers of the linear programme, and back to a plan."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ from cosim.clock import Clock
 from cosim.control.ac_check import AcCheck
 from cosim.control.base import Plant
 from cosim.control.optimal.community import FlexibleLoad, Limit, NetworkLimits, Objective
-from cosim.control.optimal.flexibility import PlanBasis, PlanningMargins
+from cosim.control.optimal.flexibility import Plan, PlanBasis, PlanningMargins
 from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.homes import PlannedHomes
+from cosim.control.optimal.levers import Levers, levers_of
 from cosim.control.optimal.linear_programme import LinearProgramme
 from cosim.control.optimal.station import CUTS, PlannedStation
 from cosim.control.prediction import Predictor
@@ -24,20 +24,12 @@ from hydrogen.ratings import Ratings
 from network.sensitivity import sensitivity
 
 _GROUPS_PER_PHASE = 4
+_SURE_SHARE = 0.8  # of a group's heat pumps count after the first hour, as a full tank starts none
+_FOLLOWED = (  # the numbers that are needed to turn a plan into commands
+    *("low_k", "high_k", "give_k", "forced_kw_per_k"),
+    *("tank_floor_degc", "tank_start_degc", "cop"),
+)
 _LATER_BLOCKS_H = (1, 1, 1, 2, 2, 2, 2)  # then 4 hours each
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Each asset's variables by its name and theirs, and what was assumed for them."""
-
-    first_step: int
-    block_of_step: np.ndarray
-    values: dict[str, Any]
-    tank_start_degc: np.ndarray
-    cop: np.ndarray
-    cylinders: tuple[np.ndarray, ...] = ()
-    """The same two for the cylinders of ordinary homes."""
 
 
 def block_steps(clock: Clock, replan_minutes: int, horizon_hours: float) -> np.ndarray:
@@ -47,6 +39,15 @@ def block_steps(clock: Clock, replan_minutes: int, horizon_hours: float) -> np.n
     sizes += [clock.steps_in(hours) for hours in (*_LATER_BLOCKS_H, *[4] * 18)]
     ends = np.unique(np.minimum(np.cumsum(sizes), horizon))
     return np.diff(ends, prepend=0)
+
+
+def alike_places(fall_pu_per_kw: np.ndarray, most: int) -> np.ndarray:
+    """From slopes by (node, home), a label for each home. There are ``most`` labels at most."""
+    places, place_of_home = np.unique(fall_pu_per_kw.T, axis=0, return_inverse=True)
+    labels = np.arange(len(places))
+    if len(places) > most:
+        labels = fcluster(linkage(places, "ward"), most, "maxclust")
+    return labels[place_of_home.ravel()]
 
 
 class FeederPlanner(Stateful):
@@ -63,6 +64,8 @@ class FeederPlanner(Stateful):
         """``sizes`` gives the steps in each block."""
         self._plant, self._predictor, self._check, self._margins = plant, predictor, check, margins
         self.sizes, self._block_h, self._peak_kw = sizes, sizes * plant.clock.step_h, 0.0
+        is_later = np.cumsum(self._block_h) - self._block_h >= 1
+        self._surely = np.where(is_later & (not margins.is_relaxed), _SURE_SHARE, 1.0)
         self._tangents = tangents = Tangents(plant, check)
         unloaded = sensitivity(check.even_flow(0.0), tangents.nodes, [])
         self.member = self._group(-check.vm_per_kw(unloaded)[:, check.homes])
@@ -84,9 +87,13 @@ class FeederPlanner(Stateful):
 
         limits = {name: limit(per_kw) for name, per_kw in tangents.per_kw.items()}
         self._under = limits["under"]
-        control, network = plant.control, NetworkLimits(limits, homes, self.stations)
+        names = set() if margins.is_relaxed else levers_of(plant)
+        self.levers = Levers(plant, check, tangents, self.member, names)
+        control = plant.control
+        network = NetworkLimits(limits, homes, self.stations, levers=[self.levers])
+        pieces: list[Any] = [*homes.devices, homes, *self.stations, self.levers, network]
         self.programme = LinearProgramme(
-            [*homes.devices, homes, *self.stations, network, Objective(control.objective, homes)],
+            [*pieces, Objective(control.objective, homes)],
             len(self.member),
             self._block_h,
             control.solver,
@@ -104,12 +111,8 @@ class FeederPlanner(Stateful):
 
     def _group(self, fall_pu_per_kw: np.ndarray) -> np.ndarray:
         """Membership by (group, home). Homes that move the watched voltages alike go together."""
-        places, place_of_home = np.unique(fall_pu_per_kw.T, axis=0, return_inverse=True)
         most = _GROUPS_PER_PHASE * (3 if self._plant.wiring.three_phase else 1)
-        labels = np.arange(len(places))
-        if len(places) > most:
-            labels = fcluster(linkage(places, "ward"), most, "maxclust")
-        of_home = 2 * labels[place_of_home.ravel()]
+        of_home = 2 * alike_places(fall_pu_per_kw, most)
         if self._plant.control.objective == "cost":  # a battery lowers its own home's bill alone
             of_home += self._plant.controlled & self._plant.has_battery
         return (np.unique(of_home)[:, None] == of_home).astype(float)
@@ -129,21 +132,43 @@ class FeederPlanner(Stateful):
         demand_kw += forecast.own_change_kw
         headroom = self._tangents.headroom(forecast, fixed_kw, pv_kw, loads_kw, self._basis.means)
         inputs["network"] = {f"headroom_{name}": room for name, room in headroom.items()}
+        inputs["network"] |= {f"margin_{n}": pu for n, pu in self._tangents.margins_pu.items()}
+        spare_pct = self._plant.network.max_loading_pct - self._check.most_pct
+        inputs["network"]["margin_loading"] = np.full(len(self.sizes), spare_pct)
         inputs["objective"] = prices = self._prices(forecast, demand_kw, fixed_kw)
         inputs |= {n: of | prices for n, of in self._stations(forecast, demand_kw, inputs).items()}
+        by_block = self._basis.means(fixed_kw), self._basis.means(pv_kw)
+        inputs[self.levers.name] = self.levers.inputs(*by_block, prices["cost_per_kwh"])
+        if self._plant.control.objective == "cost":
+            prices |= self._at_each_meter(fixed_kw, sum(of["heat_pump_max_kw"] for of in stores))
+        # A warm tank costs a lower COP only while heat is pumped, which is when that is cheapest.
+        price = np.abs(prices["cost_per_kwh"]) + prices["import_premium"]
         for store in stores:
-            store["cost_per_k_h"] *= np.abs(prices["cost_per_kwh"]) + prices["import_premium"]
+            store["cost_per_k_h"] *= price * (price <= price.min() + np.ptp(price) / 4)
+            store["heat_pump_max_kw"] = store["heat_pump_max_kw"] * self._surely
         if (solution := self.programme.solve(inputs)) is None:
             return None
-        (start_degc, cop), *more = ((store["tank_start_degc"], store["cop"]) for store in stores)
+        for name, given in inputs.items():
+            solution[name] |= {key: given[key] for key in _FOLLOWED if key in given}
         return Plan(
             first_step=self._predictor.measured.step,
             block_of_step=np.repeat(np.arange(len(self.sizes)), self.sizes),
             values=solution,
-            tank_start_degc=start_degc,
-            cop=cop,
-            cylinders=more[0] if more else (),
+            tank_start_degc=stores[0]["tank_start_degc"],
+            cop=stores[0]["cop"],
         )
+
+    def _at_each_meter(self, fixed_kw: np.ndarray, most_kw: np.ndarray) -> dict[str, np.ndarray]:
+        """What each group buys anyway, and the share of a heat pump's power that it buys too."""
+        fixed_kw, member = self._basis.means(fixed_kw).T, self.member
+        count = member.sum(axis=1, keepdims=True)
+        pump_kw = member.T @ (most_kw / count).clip(1e-3)
+        has_no_battery = member @ (self._plant.controlled & self._plant.has_battery) == 0
+        bought = {
+            "bought_anyway_kw": member @ fixed_kw.clip(0),
+            "bought_share": member @ (1 + fixed_kw / pump_kw).clip(0, 1) / count,
+        }
+        return {name: values * has_no_battery[:, None] for name, values in bought.items()}
 
     def _stations(
         self, forecast: Conditions, demand_kw: np.ndarray, inputs: Mapping[str, Mapping[str, Any]]

@@ -1,4 +1,4 @@
-"""Heat pumps and their tanks in the plan, with one rise of all room set-points."""
+"""Heat pumps and their tanks in the plan, and the rooms that those tanks heat."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +12,14 @@ from cosim.control.optimal.linear_programme import Part
 
 TANK_ROOM_DEGC = 20.0
 _PER_KWH_OF_HEAT_LACKING = 2_000.0
+PER_KWH_SAVED = 1.1
+"""What cooler rooms save is charged at a little over the dearest price, so that they pay only as a
+way to move load."""
+_HEATED_K = 0.1  # a room this near its set-point is being heated
+_SPREAD_AT_THE_TOP = 0.4  # of the usual spread, since full tanks all stop at one set-point
+# A tank's reserve for baths gives way to the network. It gives way to a bill too, as under a timer,
+# but not to the station.
+_PER_KWH_H_OF_RESERVE = {"hydrogen": 2.0, "cost": 0.01, "carbon": 0.01, "peak": 2.0}
 _PER_KWH_SHORT_AT_THE_END = 0.3
 _PER_KWH_FROM_COMMON_TANK_PER_H = 0.1
 
@@ -34,11 +42,12 @@ class Tanks(Flexibility):
         plant, twins, margins = basis.plant, basis.predictor.twins, basis.margins
         is_planned = plant.controlled & plant.can_block & plant.has_heat_pump
         members = basis.member * (is_planned := is_planned & basis.predictor.has_tank)
+        coast_k = plant.comfort.tolerance_k if margins.is_relaxed else plant.coast_k
         tanks = cls(
             members @ twins.tank_kwh_per_k,
             members @ twins.tank_loss_kw_per_k,
             np.tensordot(members, twins.offset_response(basis.sizes.tolist()), 1),
-            (-plant.comfort.tolerance_k * margins.is_relaxed, plant.control.preheat_k),
+            (-coast_k, plant.control.preheat_k),
             margins.forced_run_k,
             plant.control.fairness,
         )
@@ -68,7 +77,21 @@ class Tanks(Flexibility):
         tank_degc = part.variable(
             "tank_degc", groups, blocks, bounds=lambda g, _: (None, ceiling[g])
         )
-        offset_k = part.variable("offset_k", blocks, bounds=self.offset_range_k)
+        (down_k, up_k), index = self.offset_range_k, (groups, blocks)
+        low_k, high_k, rooms_kw, per_k_cooler, give_k = (
+            part.given(name, *index, unless_given=value)
+            for name, value in {
+                "low_k": -down_k,
+                "high_k": up_k,
+                "rooms_kw": 1e9,
+                "cost_per_k_h_cooler": 0.0,
+                "give_k": 0.0,
+            }.items()
+        )
+        per_kwh_given = part.given("cost_per_kwh_h_given", range(1), unless_given=0.0)[0]
+        warmer_k = part.variable("warmer_k", *index, bounds=lambda g, k: (0, high_k[g, k]))
+        cooler_k = part.variable("cooler_k", *index, bounds=lambda g, k: (0, low_k[g, k]))
+        given_k = part.variable("given_k", *index, bounds=lambda g, k: (0, give_k[g, k]))
         lacking_kw, spilt_kw, under_k, apart_k = (
             part.variable(name, groups, blocks)
             for name in ("lacking_kw", "spilt_kw", "under_k", "apart_k")
@@ -81,11 +104,16 @@ class Tanks(Flexibility):
             for k, hours in enumerate(part.block_h):
                 at, tank = (g, k), tank_degc[g, k]
                 drawn_kw = demand[at] + self.loss_kw_per_k[g] * (tank - TANK_ROOM_DEGC)
-                drawn_kw += sum(self.offset_kw_per_k[g, k, j] * offset_k[j] for j in range(k + 1))
+                if (kw_per_k := self.offset_kw_per_k[g, k]).any():
+                    more_kw = sum(
+                        kw_per_k[j] * (warmer_k[g, j] - cooler_k[g, j]) for j in range(k + 1)
+                    )
+                    part.require("rooms_give_none_back", at, more_kw + rooms_kw[at] >= 0)
+                    drawn_kw += more_kw
                 added_kw = cop[at] * self._p_kw[at] + lacking_kw[at] - spilt_kw[at]
                 stored_kw = kwh_per_k / hours * (tank - before)
                 part.require("heat_balance", at, stored_kw == added_kw - drawn_kw)
-                part.require("floor", at, tank + under_k[at] >= floor[at])
+                part.require("floor", at, tank + given_k[at] + under_k[at] >= floor[at])
                 if self.forced_run_k:
                     # The nearer a group is to its floor, the more of its homes must run anyway.
                     depth_k = floor[at] + self.forced_run_k - tank - under_k[at]
@@ -93,7 +121,9 @@ class Tanks(Flexibility):
                 cost += hours * (
                     _PER_KWH_OF_HEAT_LACKING * (lacking_kw[at] + spilt_kw[at])
                     + PER_KWH_LATE * kwh_per_k * under_k[at]
+                    + per_kwh_given * kwh_per_k * given_k[at]
                     + per_k[at] * tank
+                    + per_k_cooler[at] * cooler_k[at]
                 )
                 if self.fairness and len(groups) > 1:
                     part.require("above_others", at, apart_k[at] >= tank - common_degc[k])
@@ -130,7 +160,7 @@ class Tanks(Flexibility):
 
         immersion_kw = predictor.immersion_kw(forecast)
         inputs = {**habits, "tank_setpoint_degc": np.array(plant.tank_setpoint_degc)}
-        demand_kw = twins.heat_demand_kw(inputs, forecast.outdoors, basis.sizes.tolist())
+        demand_kw, rooms_kw, above_k = twins.outlook(inputs, forecast.outdoors, basis.sizes.tolist())
         upkeep_kw = demand_kw + twins.tank_loss_kw_per_k * (usual_degc - TANK_ROOM_DEGC)
         thermostat_kw = np.minimum(upkeep_kw * kw_per_kw, electric_kw)
         thermostat_kw *= plant.has_heat_pump & ~self.is_planned
@@ -160,7 +190,39 @@ class Tanks(Flexibility):
             upkeep_electric_kw=np.minimum(upkeep_kw * kw_per_kw, electric_kw),
             dearer_kw_per_k=upkeep_kw * (warmer_electric_kw / warmer_heat_kw - kw_per_kw),
         )
+        if not margins.is_relaxed:
+            values |= self._rooms(rooms_kw, above_k, kw_per_kw)
         return values, fixed_kw, pv_kw
+
+    def _rooms(
+        self, rooms_kw: np.ndarray, above_k: np.ndarray, kw_per_kw: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """A room that floats over its set-point can be raised by less, and not lowered at all."""
+        predictor, (down_k, up_k) = self.basis.predictor, self.offset_range_k
+        loss_kw_per_k = predictor.twins.loss_kw_per_k()
+        weights = self.members * loss_kw_per_k
+        weights = ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
+        high_k = (up_k - above_k).clip(0, up_k).mean(axis=2) * predictor.may_preheat
+        return {
+            "low_k": -down_k * weights @ (above_k < _HEATED_K).mean(axis=2).T,
+            "high_k": weights @ high_k.T,
+            "rooms_kw": self.members @ rooms_kw.T,
+            "cost_per_k_h_cooler": PER_KWH_SAVED * self.members @ (loss_kw_per_k * kw_per_kw).T,
+        }
+
+    def is_forced(self, now: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The groups for which the plan has only what their draws will force anyway."""
+        depth_k = now["tank_floor_degc"] + self.forced_run_k - now["tank_degc"] - now["under_k"]
+        return now["heat_pump_kw"] <= now["forced_kw_per_k"] * depth_k.clip(0) + 1e-6
+
+    def offset_k(self, now: Mapping[str, np.ndarray]) -> np.ndarray:
+        """For each home, the change of its set-points that moves its group's rooms as planned."""
+        down_k, up_k = self.offset_range_k
+        raised, lowered = (
+            ratio(now[name], now[most], 0.0) @ self.members
+            for name, most in (("warmer_k", "high_k"), ("cooler_k", "low_k"))
+        )
+        return up_k * raised * self.basis.predictor.may_preheat + down_k * lowered
 
     def numbers(
         self,
@@ -176,21 +238,25 @@ class Tanks(Flexibility):
         """For the groups, from values by (block, home). The first two are those at full load."""
         basis, predictor = self.basis, self.basis.predictor
         control, margins, start_degc = basis.plant.control, basis.margins, self.mean_degc()
-        ceiling_degc = control.tank_max_degc - margins.tank_spread_k
+        ceiling_degc = control.tank_max_degc - margins.tank_spread_k * _SPREAD_AT_THE_TOP
         floor_degc = min(control.tank_min_degc + margins.tank_spread_k, ceiling_degc)
         end_degc = floor_degc if margins.is_relaxed else min(usual_degc.mean(), ceiling_degc)
         most_kw = self.members @ electric_kw.T
         reserve_k = basis.means(predictor.reserve_k(forecast)) * (not margins.is_relaxed)
         reserve_k = ratio(self.members @ reserve_k.T, self.members.sum(axis=1)[:, None], 0.0)
+        kept_degc = np.minimum(floor_degc + reserve_k, ceiling_degc)
+        give_k = (kept_degc - control.tank_min_degc - margins.tank_spread_k / 2).clip(0)
+        per_k = margins.forced_run_share / max(margins.forced_run_k, 1.0)
+        most_per_k = 0.75 * most_kw / np.maximum(margins.forced_run_k + give_k, 1.0)
         return {
             "tank_start_degc": start_degc,
             "tank_ceiling_degc": np.maximum(start_degc, ceiling_degc),
             "tank_end_degc": np.full(len(start_degc), end_degc),
-            "tank_floor_degc": np.minimum(floor_degc + reserve_k, ceiling_degc),
+            "tank_floor_degc": kept_degc,
+            "give_k": give_k,
+            "cost_per_kwh_h_given": np.array([_PER_KWH_H_OF_RESERVE[control.objective]]),
             "heat_pump_max_kw": most_kw,
-            "forced_kw_per_k": self.members
-            @ upkeep_electric_kw.T
-            * (margins.forced_run_share / max(margins.forced_run_k, 1.0)),
+            "forced_kw_per_k": np.minimum(self.members @ upkeep_electric_kw.T * per_k, most_per_k),
             "cop": ratio(self.members @ heat_kw.T, most_kw, 1.0),
             "demand_kw": self.members @ demand_kw.T,
             # A warmer tank lowers the COP of all the heat that passes through it.

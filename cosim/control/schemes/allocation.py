@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.control.schemes.matrix import quiet_highs, reaches_optimum
+from cosim.control.matrix import quiet_highs, reaches_optimum
 from cosim.solvers import own_thread_pool
 from network.worst_case import WorstCases
 

@@ -89,9 +89,8 @@ class PriceResponse(Scheme):
         if "ev" in inputs:  # a car that is there for part of a block takes its energy in that part
             there = inputs["ev"]["ev_max_kw"] / self.plant.ev.rated_kw
             plan["ev_kw"] /= np.maximum(there, 1e-9)
-        if "warmer_k" in plan:  # rooms that float above their set-points need it raised by more
-            most_k = inputs["fabric"]["high_k"].clip(1e-3)
-            plan["warmer_k"] *= self.planned.fabrics.range_k[1] / most_k
+        if "warmer_k" in plan:
+            plan["high_k"] = inputs["fabric"]["high_k"]
         # A home that is given network prices keeps to the hours that it agreed.
         self._fill_tanks_at_once(plan, basis.means(tariff).T, is_free)
         if "ev" in inputs and self.plant.control.forecast != "perfect":
@@ -140,7 +139,7 @@ class PriceResponse(Scheme):
             orders.tank_setpoint_degc[tanks.is_planned] = setpoint_degc[tanks.is_planned]
         orders.zone_offset_k += now.get("offset_k", 0)
         if "warmer_k" in plan:
-            orders.zone_offset_k += planned.fabrics.offset_k(plan, age)
+            orders.zone_offset_k += planned.fabrics.offset_k(now)
         must_kw = street.must_charge_kw(forecast)
         if "ev_kw" in now:
             orders.ev_kw[self.homes] = np.maximum(now["ev_kw"], must_kw)[self.homes]

@@ -55,4 +55,22 @@ def load_indicators(result: Result) -> dict[str, Any]:
 
 
 def control_indicators(result: Result) -> dict[str, Any]:
-    return {"fallback_steps": (result.community["control_status"] == "fallback").sum()}
+    return {
+        "fallback_steps": (result.community["control_status"] == "fallback").sum(),
+        "margin_passed_pct": _margin_passed_pct(result),
+    }
+
+
+def _margin_passed_pct(result: Result) -> float:
+    """Of the steps of each feeder, those with a home under the voltage that its check assured.
+
+    The homes of a feeder are those that are assured of the same.
+    """
+    passed = checked = 0
+    has_any = "assured_vm_pu" in result.columns("homes")
+    for block in result.blocks("homes", ["vm_pu", "assured_vm_pu"]) if has_any else ():
+        for vm_pu, assured_pu in zip(block["vm_pu"], block["assured_vm_pu"], strict=True):
+            is_checked = np.isfinite(assured_pu) & (assured_pu > 0)
+            checked += len(np.unique(assured_pu[is_checked]))
+            passed += len(np.unique(assured_pu[is_checked & ~(vm_pu >= assured_pu)]))
+    return 100 * ratio(passed, checked)

@@ -24,6 +24,7 @@ _NEED_EVERY_FLOW = (
     *("min_voltage_pu", "max_voltage_pu", "max_unbalance_pct", "unbalance_95th_pct"),
     *("min_customer_v", "max_customer_v", "violation_depth_vh", "worst_violation_depth_vh"),
     *("peak_line_loading_pct", "peak_transformer_loading_pct", "losses_kwh", "losses_pct"),
+    *("undervoltage_depth_pu_h", "worst_dip_pu", "overvoltage_depth_pu_h", "overload_pct_h"),
 )
 _COUNT_FAILED_FLOWS = (
     *("undervoltage_pct", "avoidable_undervoltage_steps", "unavoidable_undervoltage_steps"),
@@ -59,6 +60,8 @@ def voltage_indicators(result: Result) -> dict[str, Any]:
     low = failed | (steps["min_vm_pu"] < limits["min_voltage_pu"])
     high = (failed & exports) | (steps["max_vm_pu"] > limits["max_voltage_pu"])
     avoidable = steps["min_vm_without_heat_pumps_pu"] >= limits["min_voltage_pu"]
+    under_pu = positive(limits["min_voltage_pu"] - steps["min_vm_pu"])
+    over_pu = positive(steps["max_vm_pu"] - limits["max_voltage_pu"])
     indicators = {
         "min_voltage_pu": lowest(steps["min_vm_pu"]),
         "max_voltage_pu": highest(steps["max_vm_pu"]),
@@ -66,7 +69,10 @@ def voltage_indicators(result: Result) -> dict[str, Any]:
         "undervoltage_pct": 100 * low.mean(),
         "avoidable_undervoltage_steps": (low & avoidable).sum(),
         "unavoidable_undervoltage_steps": (low & ~avoidable).sum(),
+        "undervoltage_depth_pu_h": total(under_pu) * result.step_h,
+        "worst_dip_pu": highest(under_pu),
         "overvoltage_steps": high.sum(),
+        "overvoltage_depth_pu_h": total(over_pu) * result.step_h,
         "nonconverged_steps": failed.sum(),
         "max_unbalance_pct": highest(steps["unbalance_pct"]),
         "unbalance_95th_pct": _weekly_unbalance_pct(result),
@@ -160,6 +166,9 @@ def branch_indicators(result: Result) -> dict[str, Any]:
         hours = ((loading_pct > 100) | ~steps["converged"]).sum() * result.step_h
         indicators[f"peak_{kind}_loading_pct"] = highest(loading_pct)
         indicators[f"{kind}_overload_h"] = hours if loading_pct.notna().any() else None
+    worst_pct = np.fmax(steps["line_loading_pct"], steps["transformer_loading_pct"])
+    most_pct = result.study["network"]["max_loading_pct"]
+    indicators["overload_pct_h"] = total(worst_pct.clip(lower=most_pct) - most_pct) * result.step_h
     indicators["losses_kwh"] = total(steps["losses_kw"]) * result.step_h
     entering_kwh = total(steps["entering_kw"]) * result.step_h
     indicators["losses_pct"] = 100 * ratio(indicators["losses_kwh"], entering_kwh)

@@ -1,5 +1,6 @@
-"""A linear programme of many homes that do not depend on each other, built as arrays for HiGHS."""
+"""A linear programme that is built as arrays for HiGHS, where Pyomo would take too long."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import highspy
@@ -81,6 +82,23 @@ class Matrix:
             *(*shape[::-1], self.matrix.nnz, 1, 1, 0.0, self.cost, low, high, *self.row_bounds),
             *(starts, index, self.matrix.data, np.zeros(shape[1], dtype=np.int32)),
         )
+
+    def dense(self, terms: Iterable[Term]) -> np.ndarray:
+        """The coefficient of every column in the sum of these terms."""
+        found = np.zeros(self._column_count)
+        for coefficients, columns in terms:
+            np.add.at(found, columns, coefficients)
+        return found
+
+    def add_rows(self, high: np.ndarray, values: np.ndarray, columns: np.ndarray) -> None:
+        """After ``finish``, one more upper limit for each row of ``values`` and ``columns``."""
+        starts = np.arange(len(high), dtype=np.int32) * values.shape[1]
+        index, low = columns.ravel().astype(np.int32), np.full(len(high), -np.inf)
+        self._highs.addRows(len(high), low, high, values.size, starts, index, values.ravel())
+
+    def limit(self, column: int, high: float) -> None:
+        """After ``finish``, another upper bound."""
+        self._highs.changeColBounds(column, self.bounds[0][column], high)
 
     @own_thread_pool()
     def solve(self, cost: np.ndarray | None = None) -> np.ndarray | None:

@@ -1,0 +1,289 @@
+"""One linear programme for the whole run, solved for each aim in turn.
+
+Each group of homes has a power in every step. Stores are checked at the end of each hour, which
+leaves it freer than real homes are. The run itself is always one of its solutions.
+"""
+
+import numpy as np
+
+from cosim.control.hindsight.heating import Heating
+from cosim.control.hindsight.network import KINDS, Tangents
+from cosim.control.hindsight.record import Pooling, Record
+from cosim.control.matrix import Matrix, Term
+from cosim.control.optimal.cars import Cars
+from cosim.control.optimal.flexibility import PlanBasis, PlanningMargins
+from cosim.control.optimal.green import StationModel
+from cosim.control.optimal.levers import levers_of, rise_pu_per_tap, spare_kvar
+from cosim.control.optimal.plan import alike_places
+from cosim.control.optimal.station import CUTS
+from cosim.control.prediction import Predictor
+from cosim.errors import SimulationError
+from hydrogen.ratings import Ratings
+
+_GROUPS = {False: 16, True: 24}  # by whether the power flow has three phases
+_TIME_LIMIT_S = 600.0
+_PER_KWH_LACKING = 20.0  # each aim is scaled so that a kWh is worth about 1 at most
+_ROUNDS = 30
+_PASSED = 1e-3  # in kW at the home that matters most, by which a row left out may be broken
+
+
+class Hindsight:
+    """``groups`` is the most places that the homes are pooled into."""
+
+    def __init__(self, record: Record, groups: int | None = None) -> None:
+        self._record, plant, clock = record, record.plant, record.plant.clock
+        self._predictor = Predictor(plant)
+        self._predictor.update(record.start)
+        self._tangents, self._matrix = Tangents(record), Matrix(_TIME_LIMIT_S)
+        sizes = np.diff([*range(0, clock.steps, clock.steps_in(1)), clock.steps])
+        member = self._group(groups or _GROUPS[plant.wiring.three_phase])
+        self._pool = Pooling(member, sizes, clock.step_h)
+        self._knobs: list[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]] = []
+        self._add_homes()
+        self._add_levers()
+        self._add_bills()
+        self._add_stations()
+        self._add_limits()
+        self._matrix.finish()
+        self._columns, self._run = (np.vstack([of[n] for of in self._knobs]).T for n in (0, 1))
+        self._slopes = {
+            kind: np.concatenate([slopes[kind] for *_, slopes in self._knobs], axis=2)
+            for kind in KINDS
+        }
+        self._is_in = {k: np.zeros(r.lack.shape, dtype=bool) for k, r in self._tangents.rows.items()}
+        self._add_broken_rows(self._run)
+
+    def _group(self, most: int) -> np.ndarray:
+        """Homes go together that lie alike, are heated alike and pay alike."""
+        plant, truth = self._record.plant, self._record.truth
+        slopes = []
+        for kind in ("under", "loading"):
+            per_kw = self._tangents.rows[kind].per_kw[:, :, plant.wiring["home"]]
+            usual = np.median(np.abs(per_kw), axis=0)
+            slopes += [usual / usual.max(initial=1e-12) * (1 if kind == "under" else 0.25)]
+        tariff = truth.group_prices.tariff_of_home if truth.group_prices else 0 * plant.controlled
+        keys = [alike_places(np.vstack(slopes).round(6), most), tariff, self._predictor.has_tank]
+        labels = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+        return (np.unique(labels[plant.controlled])[:, None] == labels) * 1.0 * plant.controlled
+
+    def _by_step(self, count: int, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+        return self._matrix.columns(np.arange(count), self._record.plant.clock.steps, low, high)
+
+    def _slopes_of(self, weights: np.ndarray, kw: float, kvar: float) -> dict[str, np.ndarray]:
+        """By (step, row, group), for this much at the homes, which take their weights' share."""
+        shares, homes = self._pool.member * (weights + 1e-9), self._record.plant.wiring["home"]
+        shares /= shares.sum(axis=1, keepdims=True)
+        return {
+            kind: (kw * rows.per_kw[..., homes] + kvar * rows.per_kvar[..., homes]) @ shares.T
+            for kind, rows in self._tangents.rows.items()
+        }
+
+    def _add_homes(self) -> None:
+        record, pool, matrix, plant = self._record, self._pool, self._matrix, self._record.plant
+        heating = Heating(matrix, record, self._predictor, pool)
+        self._lacking = heating.lacking
+        self._battery_kw = plant.battery.rated_kw * (plant.has_battery & plant.controlled)
+        self._run_kw = heating.p_kw + (record.homes["ev_kw"] + record.homes["battery_kw"]) * plant.controlled
+        self._most_kw = pool.member @ (heating.most_kw + self._battery_kw).T
+        devices = self._add_batteries() + self._add_cars()
+        self._p_kw = self._by_step(len(pool.member), -(pool.member @ self._battery_kw)[:, None], self._most_kw)
+        block_of = np.repeat(np.arange(len(pool.sizes)), pool.sizes)
+        least, waste_kw = [*heating.power, *devices], heating.run_waste_kw
+        for rows in (
+            matrix.rows(-np.inf, -waste_kw.clip(max=0), *least),
+            matrix.rows(-waste_kw.clip(0), np.inf, *least, *heating.waste),
+        ):
+            matrix.add(rows[:, block_of], (-1 / pool.sizes[block_of], self._p_kw))
+        slopes = self._slopes_of(np.abs(self._run_kw).sum(axis=0), 1, plant.wiring.home_kvar_per_kw)
+        self._knobs += [(self._p_kw, pool.member @ self._run_kw.T, slopes)]
+
+    def _store(self, stored: np.ndarray, start: np.ndarray, *flows: Term) -> None:
+        is_first = np.arange(stored.shape[1]) == 0
+        given = -np.reshape(start, (-1, 1)) * is_first
+        self._matrix.rows(given, given, (-1, stored), (1.0 - is_first, np.roll(stored, 1, 1)), *flows)
+
+    def _add_batteries(self) -> list[Term]:
+        record, pool, keys = self._record, self._pool, self._record.plant.battery
+        if not self._battery_kw.any():
+            return []
+        count, blocks = pool.member @ (self._battery_kw > 0)[:, None], len(pool.sizes)
+        charge, discharge = (
+            self._matrix.columns(pool.groups, blocks, high=count * keys.rated_kw) for _ in range(2)
+        )
+        end_kwh = pool.member @ record.homes["battery_kwh"][-1, :, None] * (1 - 1e-6)
+        low_kwh = end_kwh * (np.arange(blocks) == blocks - 1)
+        stored = self._matrix.columns(pool.groups, blocks, low_kwh, count * keys.capacity_kwh)
+        efficiency, hours = keys.one_way_efficiency, pool.block_h
+        flows = (hours * efficiency, charge), (-hours / efficiency, discharge)
+        self._store(stored, pool.member @ record.before("battery_kwh")[0], *flows)
+        return [(1, charge), (-1, discharge)]
+
+    def _add_cars(self) -> list[Term]:
+        record, pool, matrix, plant = self._record, self._pool, self._matrix, self._record.plant
+        if not (plant.has_ev & plant.controlled).any():
+            return []
+        steps = np.ones(plant.clock.steps, dtype=int)
+        basis = PlanBasis(plant, self._predictor, pool.member, steps, PlanningMargins())
+        given, run_kw = Cars.of("ev", basis).inputs(record.truth), record.homes["ev_kw"]
+        most_kw = np.maximum(given["ev_max_kw"], pool.member @ run_kw.T)
+        self._most_kw = self._most_kw + most_kw
+        run_kwh = np.cumsum(pool.total(run_kw) * pool.block_h, axis=1)
+        due_kwh, asked_kwh = (given[f"ev_{name}_kwh"][:, pool.ends] for name in ("due", "asked"))
+        due_kwh[:, -1] = np.maximum(due_kwh, run_kwh)[:, -1]
+        p_kw, charged, late = (
+            matrix.columns(pool.groups, len(pool.sizes), high=high)
+            for high in (pool.means(most_kw), np.maximum(asked_kwh, run_kwh), np.inf)
+        )
+        self._store(charged, np.zeros(len(charged)), (pool.block_h, p_kw))
+        matrix.rows(due_kwh, np.inf, (1, charged), (1, late))
+        self._lacking += [(np.ones(late.shape), late)]
+        return [(1, p_kw)]
+
+    def _add_levers(self) -> None:
+        """Those that the study has, whether or not the run's controller used them."""
+        record, member, plant = self._record, self._pool.member, self._record.plant
+        names = levers_of(plant) | levers_of(plant, named=False)
+        self._meter: list[Term] = [(1, self._p_kw)]
+        self._fixed_kw = record.homes["p_kw"] - self._run_kw
+        cut_kw = record.homes["pv_curtailed_kw"] * plant.controlled
+        pv_kw = record.homes["pv_kw"] * plant.controlled + cut_kw
+        if "curtailment" in names or cut_kw.any():
+            cut, self._fixed_kw = self._by_step(len(member), 0, member @ pv_kw.T), self._fixed_kw - cut_kw
+            self._knobs += [(cut, member @ cut_kw.T, self._slopes_of(pv_kw.sum(axis=0), 1, 0))]
+            self._meter += [(1, cut)]
+        if "reactive-power" in names:
+            run_kvar = record.homes["inverter_kvar"]
+            most_kvar = np.maximum(spare_kvar(plant, pv_kw, yields=True), np.abs(run_kvar))
+            kvar = self._by_step(len(member), -member @ most_kvar.T, member @ most_kvar.T)
+            self._knobs += [(kvar, member @ run_kvar.T, self._slopes_of(most_kvar.sum(axis=0), 0, 1))]
+        if changers := plant.wiring.feeder.tap_changers:
+            low, high = np.array([[[one.lowest], [one.highest]] for one in changers]).swapaxes(0, 1)
+            rise_pu = rise_pu_per_tap(self._tangents.model)[self._tangents.nodes]
+            none = np.zeros((*self._tangents.rows["loading"].lack.shape, len(changers)))
+            slopes = {"under": -rise_pu, "over": rise_pu, "loading": none}
+            self._knobs += [(self._by_step(len(changers), low, high), record.taps.T, slopes)]
+
+    def _add_bills(self) -> None:
+        """A group's power may go to whichever of its meters has PV to spare."""
+        member, truth, step_h = self._pool.member, self._record.truth, self._pool.step_h
+        buy, sell = truth.home_import_price_per_kwh, truth.home_export_price_per_kwh
+        p_kw = self._record.homes["p_kw"] * self._record.plant.controlled
+        run = step_h * np.sum(np.where(p_kw > 0, buy, sell) * p_kw)
+        buy, sell = (step_h * prices[:, member.argmax(axis=1)].T for prices in (buy, sell))
+        fixed_kw, more = member @ self._fixed_kw.T, (sell - buy).clip(0)
+        anyway_kw = member @ (self._fixed_kw - self._battery_kw).clip(0).T
+        bought = self._by_step(len(member), anyway_kw, np.inf)
+        self._matrix.rows(-np.inf, -fixed_kw, (-1, bought), *self._meter)
+        sell = sell - more  # where export pays more than import, all that could be sold gets it
+        self._bills: list[Term] = [(buy - sell, bought), *((sell, of) for _, of in self._meter)]
+        sold_kw = member @ (self._battery_kw - self._fixed_kw).clip(0).T
+        self._bills_less_run = np.sum(sell * fixed_kw - more * sold_kw) - run
+        self._dearest = max(np.abs(buy).max() / step_h, 1e-9)
+
+    def _add_stations(self) -> None:
+        record, wiring = self._record, self._record.plant.wiring
+        models = [StationModel(Ratings(keys), at_best=True) for keys in record.plant.stations]
+        most_kw = np.reshape([model.most_kw + model.compressor_kw for model in models], (-1, 1))
+        p_kw = self._by_step(len(models), 0, np.maximum(most_kw, record.station_kw.T))
+        slopes = {
+            kind: (rows.per_kw + rows.per_kvar * wiring.kvar_per_kw)[..., wiring["station"]]
+            for kind, rows in self._tangents.rows.items()
+        }
+        self._knobs += [(p_kw, record.station_kw.T, slopes)]
+        self._made: Term | None = self._add_hydrogen(models[0], p_kw) if len(models) == 1 else None
+
+    def _add_hydrogen(self, model: StationModel, p_kw: np.ndarray) -> Term:
+        """As in the plan, step by step. Returns the kilograms made."""
+        record, matrix, step_h = self._record, self._matrix, self._pool.step_h
+        truth, may_import = record.truth, record.plant.station.grid_import
+        stack, output, compressor, buffer, store, served, rival = (
+            self._by_step(1, 0, high)
+            for high in (
+                *(model.most_kw, model.most_kw, model.compressor_kw),
+                *(model.buffer_kg, model.store_kg, truth.hydrogen_asked_kg, np.inf),
+            )
+        )
+        matrix.rows(0, np.inf, (1, p_kw), (-1, stack), (-1, compressor))
+        for per_kw, level_kw in zip(model.slopes, model.levels_kw, strict=True):
+            matrix.rows(-np.inf, level_kw, (1, output), (-per_kw, stack))
+        if not may_import:
+            matrix.rows(0, np.inf, (1, rival), (-1, compressor))
+            homes = matrix.rows(0, np.inf, (1, rival), (-1, compressor))
+            matrix.add(homes, (-1, self._p_kw))
+            fixed_kw = self._fixed_kw
+            demand_kw = fixed_kw.sum(axis=1) + record.loads_kw.sum(axis=1) + truth.own_change_kw
+            spare_kw = truth.wind_kw + truth.pv_kw - demand_kw - record.plant.wiring.own_kw
+            most_kw = self._most_kw.sum(axis=0) + model.compressor_kw
+            cuts = model.green_cuts(spare_kw[:, None], np.arange(len(truth)), most_kw, CUTS)
+            for slope, level_kw in zip(*cuts, strict=True):
+                matrix.rows(-np.inf, level_kw + 1e-6, (1, output), (-slope, rival))
+        made, moved = step_h / model.kwh_per_kg, step_h / model.compressor_kwh_per_kg
+        buffer_kg, store_kg = model.usable_kg(record.start.stations[0])
+        self._store(buffer, buffer_kg, (made, output), (-moved, compressor))
+        self._store(store, store_kg, (moved, compressor), (-1, served))
+        self._kwh_per_kg = model.kwh_per_kg
+        return made, output
+
+    def _add_limits(self) -> None:
+        """Each kind is counted in kW at the home that matters most, which keeps the scales alike."""
+        matrix, homes, one = self._matrix, self._record.plant.wiring["home"], np.arange(1)
+        self._per_kw, self._excess, self._total = {}, {}, {}
+        for kind, rows in self._tangents.rows.items():
+            self._per_kw[kind] = np.abs(rows.per_kw[..., homes]).max(initial=1e-9)
+            self._excess[kind], self._total[kind] = self._by_step(1, 0, np.inf), matrix.columns(one, 1)
+            matrix.add(matrix.rows(0, 0, (-1, self._total[kind])), (self._pool.step_h, self._excess[kind]))
+        self._worst = matrix.columns(one, 1)
+        matrix.rows(-np.inf, 0, (1, self._excess["under"]), (-1, self._worst))
+
+    def _add_broken_rows(self, knobs: np.ndarray, solution: np.ndarray | None = None) -> bool:
+        """Most rows never matter, so each step gets only its worst that a solution has broken."""
+        has_added = False
+        for kind, rows in self._tangents.rows.items():
+            slopes, lack = self._slopes[kind] / self._per_kw[kind], rows.lack / self._per_kw[kind]
+            broken = lack + np.vecdot(slopes, (knobs - self._run)[:, None])
+            broken -= 0 if solution is None else solution[self._excess[kind].T]
+            broken[self._is_in[kind]] = 0
+            if not len(steps := np.flatnonzero(broken.max(axis=1, initial=0) > _PASSED)):
+                continue
+            at, has_added = (steps, broken[steps].argmax(axis=1)), True
+            self._is_in[kind][at] = True
+            self._matrix.add_rows(
+                np.vecdot(slopes[at], self._run[steps]) - lack[at],
+                np.column_stack([slopes[at], -np.ones(len(steps))]),
+                np.column_stack([self._columns[steps], self._excess[kind][0, steps]]),
+            )
+        return has_added
+
+    def _least(self, *aim: Term, kept: tuple[str, ...] = ()) -> float:
+        """The least of ``aim`` with warm homes, and no more than the run of the kinds ``kept``."""
+        own, lacking = (self._matrix.dense(terms) for terms in (aim, self._lacking))
+        for kind, total in self._total.items():
+            most = self.of_run(kind) / self._per_kw[kind] + _PASSED if kind in kept else np.inf
+            self._matrix.limit(int(total[0, 0]), most)
+        for _ in range(_ROUNDS):
+            if (solution := self._matrix.solve(own + _PER_KWH_LACKING * lacking)) is None:
+                raise SimulationError("control.hindsight: HiGHS found no optimum for the whole run")
+            if not self._add_broken_rows(solution[self._columns], solution):
+                break
+        return float(own @ solution)
+
+    def of_run(self, kind: str) -> float:
+        """How far the run passed a limit, times the hours."""
+        return float(self._tangents.rows[kind].lack.max(axis=1, initial=0).sum() * self._pool.step_h)
+
+    def least_excess(self, kind: str) -> float:
+        return self._least((1, self._total[kind])) * self._per_kw[kind]
+
+    def shallowest_dip_pu(self) -> float:
+        return self._least((1, self._worst)) * self._per_kw["under"]
+
+    def most_saved(self) -> float:
+        """Of the homes' bills for energy."""
+        aim = [(price / self._dearest, columns) for price, columns in self._bills]
+        return -self._least(*aim, kept=KINDS) * self._dearest - self._bills_less_run
+
+    def most_hydrogen_kg(self) -> float | None:
+        if self._made is None:
+            return None
+        made_kg, output = self._made
+        return -self._least((-made_kg * self._kwh_per_kg, output), kept=KINDS) / self._kwh_per_kg

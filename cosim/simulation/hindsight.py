@@ -1,0 +1,108 @@
+"""Bound a finished run with hindsight, and set it beside the same run with perfect forecasts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cosim.assets.conditions import Conditions
+from cosim.clock import Clock
+from cosim.control.base import Measurements, Plant
+from cosim.control.hindsight.record import ROOMS, Record
+from cosim.registry import HOME_DEVICES
+from cosim.results.folder import FORESIGHT
+from cosim.results.indicators.hindsight import AIMS
+from cosim.results.result import Result
+from cosim.simulation.setup import Setup
+from cosim.study.acting import why_idle
+from cosim.study.load import load_community
+from cosim.study.schema import Study
+
+_COLUMNS = (
+    *("p_kw", "q_kvar", "pv_kw", "pv_curtailed_kw", "inverter_kvar", "ev_kw"),
+    *("battery_kw", "battery_kwh", "heat_pump_kw", "immersion_kw", "heat_pump_heat_kw"),
+    *("space_heat_kw", "hot_water_kw", "tank_loss_kw", "heat_removed_kw", "tank_degc", *ROOMS),
+)
+
+
+def errs(study: Study) -> bool:
+    """Whether the study's controller reads forecasts that may be wrong."""
+    return study.control.forecast != "perfect" and not why_idle(study, ("control", "forecast"))
+
+
+def with_foresight(study: Study, clock: Clock) -> dict[str, Study]:
+    """The run that the split needs, by its folder in the result."""
+    if not (study.control.hindsight and errs(study)):
+        return {}
+    changes: dict[str, Any] = {"control.forecast": "perfect", "time.start": clock.start}
+    changes |= dict.fromkeys(("control.hindsight", "control.bound", "run.report"), False)
+    return {FORESIGHT: load_community(study, changes | {"weather.spell": None})}
+
+
+def why_none(plant: Plant, result: Result) -> str | None:
+    """What in this run the programme does not model, if anything."""
+    dwellings = plant.dwellings or [None] * plant.home_count
+    is_modelled = np.array([bool(a or b) for a, b in zip(plant.twins, dwellings, strict=True)])
+    if not plant.controlled.any():
+        return "no home takes part"
+    if (plant.controlled & plant.has_heat_pump & ~is_modelled).any():
+        return "some homes that take part have no twin"
+    if plant.devices.keys() - HOME_DEVICES.ours.keys() or any("." in c.name for c in plant.commands):
+        return "nothing says what else your own devices or assets could have done"
+    if any(station.heat_recovery.homes for station in plant.stations):
+        return "the programme leaves out the stations' recovered heat"
+    if not result.community["converged"].all():
+        return "it is drawn around the run's power flows, and some have no solution"
+    return None
+
+
+def recorded(plant: Plant, start: Measurements, truth: Conditions, result: Result) -> Record:
+    steps, there = len(truth), result.columns("homes")
+    none = np.zeros((steps, plant.home_count))
+    homes = {name: result.array("homes", name) if name in there else none for name in _COLUMNS}
+    coldest_degc = result.array("homes", "zone_degc")
+    homes |= {room: np.where(np.isnan(homes[room]), coldest_degc, homes[room]) for room in ROOMS}
+
+    def table(name: str, column: str) -> np.ndarray:
+        return result.array(name, column) if result.columns(name) else np.zeros((steps, 0))
+
+    stations_kw = table("stations" if result.columns("stations") else "station", "p_kw")
+    return Record(
+        plant,
+        start,
+        truth,
+        {name: np.nan_to_num(values.astype(float)) for name, values in homes.items()},
+        table("loads", "p_kw"),
+        stations_kw[:, : len(plant.stations)],
+        table("taps", "position").astype(int),
+    )
+
+
+def hindsight_indicators(
+    setup: Setup, plant: Plant, start: Measurements, result: Result, summary: Mapping[str, Any]
+) -> tuple[dict[str, float | None], list[str]]:
+    """The best of each of ``AIMS``, and the same with perfect forecasts; and any notes.
+
+    Bills and hydrogen are settled. The best leaves the stores as the run did, so it owes the same.
+    """
+    found: dict[str, float | None] = {}
+    beside = result.beside(FORESIGHT)
+    other = beside.summary if beside else {} if errs(setup.study) else summary
+    for aim, key in AIMS.items():
+        found[f"foresight_{aim}"] = other.get(key)
+    if reason := why_none(plant, result):
+        return found, [f"There is no bound from hindsight: {reason}."]
+    from cosim.control.hindsight.programme import Hindsight  # it takes long to import
+
+    best = Hindsight(recorded(plant, start, setup.timeline.window(0, setup.clock.steps), result))
+    found |= {
+        "hindsight_undervoltage_depth_pu_h": best.least_excess("under"),
+        "hindsight_worst_dip_pu": best.shallowest_dip_pu(),
+        "hindsight_overvoltage_depth_pu_h": best.least_excess("over"),
+        "hindsight_overload_pct_h": best.least_excess("loading"),
+    }
+    if (bill := summary["settled_homes_bill"]) is not None:
+        bill -= best.most_saved() + (summary["capacity_charge"] or 0)
+    if (kg := best.most_hydrogen_kg()) is not None:
+        kg += summary["settled_hydrogen_kg"] - summary["hydrogen_kg"]
+    return found | {"hindsight_homes_bill": bill, "hindsight_hydrogen_kg": kg}, []
