@@ -129,7 +129,10 @@ class Homes(Asset):
         self._flexible = [d.power for d in self._devices if of_kind(Command, d.signals)]
         self._own_ports = sorted(self.has_input.keys() - {*HOME_INPUTS, LIMIT, COOLING_OFFSET})
         self._is_ordinary = population.is_ordinary
-        self._heating = [*HEATING_COMMANDS, *(c for c in DWELLING_COMMANDS if c.name in self.has_input)]
+        self._heating = [
+            *HEATING_COMMANDS,
+            *(c for c in DWELLING_COMMANDS if c.name in self.has_input),
+        ]
         self._commands = [*self._heating, *of_kind(Command, of_devices), *METER_COMMANDS, _REACTIVE]
         self.columns = [*OUTPUTS, *_OF_DWELLINGS * bool(self._is_ordinary.any())]
         self.columns += of_kind(Output, of_devices)

@@ -247,7 +247,9 @@ class AcCheck(Stateful):
                 is_on[self._pick(loads, is_on, effect, np.inf, 1 / loads.urgency)[0]] = False
                 has_shed = True
             else:
-                lacks = [-room - more for room, more in zip(self._room(flow), accepted, strict=True)]
+                lacks = [
+                    -room - more for room, more in zip(self._room(flow), accepted, strict=True)
+                ]
                 has_shed |= any(np.nanmax(lack, initial=0) > 0 for lack in lacks)
                 self._shed(loads, is_on, self.fall_pu_per_kw, lacks[0], may_start=~wanted)
                 if (is_on == before).all():

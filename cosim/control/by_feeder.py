@@ -122,7 +122,9 @@ class _Area:
             for name, group in layout.groups.items()
         }
         stations = tuple(_scaled(whole.stations[i], float(shares[i])) for i in self.stations)
-        inverters = {n: layout.inverters[h] for n, h in enumerate(self.homes) if h in layout.inverters}
+        inverters = {
+            n: layout.inverters[h] for n, h in enumerate(self.homes) if h in layout.inverters
+        }
         flags: dict[str, Any] = {name: getattr(whole, name)[self.homes] for name in _HOME_FLAGS}
         self.plant = replace(
             whole,

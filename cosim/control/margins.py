@@ -1,7 +1,7 @@
 """How far each node's voltage may stray from what the AC check expects, at a stated risk.
 
 A home's surprise is its power less what was expected of it. Surprises are taken as independent, so
-the variance and the third moment of a node's voltage are sums over the homes, weighted by their
+the mean, the variance and the third moment of a node's voltage are sums over the homes, weighted by their
 slopes. A gamma distribution with those moments gives the margin. docs/control.md has the method.
 """
 
@@ -19,7 +19,7 @@ _FIRST_WEIGHT = 100.0  # they count as this many measured steps of a home
 _OWN_WEIGHT_H = 48.0  # after this long, a home's own record counts as much as the street's
 _MEMORY_H = 7 * 24.0
 _SUN_SHARE = 0.05  # of all PV together, in the next step, at a forecast_error of 1; assumed
-_WIDENING = 0.05  # of the margins, after a step that passed one of them
+_WIDENING = 0.1  # of the margins, after a step that passed one of them
 _MOST_WIDENING = np.log(3.0)
 _ROUNDING_PU = 2e-4
 _MOST_SKEW = 4.0
@@ -38,9 +38,13 @@ class Margins(Stateful):
         self._deviations = -ndtri(self._risk / independent_places(fall_pu_per_kw[watched]))
         is_known = plant.control.forecast == "perfect"
         switched_kw = (_USES_KW - _STANDBY_KW).clip(0.01) * (0.02 if is_known else 1)
-        first = [np.ones(len(_USES_KW)), _VARIANCE_PER_KW * switched_kw, _THIRD_PER_KW * switched_kw]
-        self._sums = _FIRST_WEIGHT * np.array(first)
-        """At each of ``_USES_KW``: the weight, and the sums of squares and cubes of surprises."""
+        first = [
+            np.ones(len(_USES_KW)),
+            _VARIANCE_PER_KW * switched_kw,
+            _THIRD_PER_KW * switched_kw,
+        ]
+        self._sums = _FIRST_WEIGHT * np.array([*first, 0 * _USES_KW])
+        """At each of ``_USES_KW``: the weight, and the sums of surprises squared, cubed and plain."""
         self._own = np.zeros((2, plant.home_count))
         """Each home's sum of squares, and what the street's moments would make that."""
         self._widened = np.zeros(2)
@@ -57,7 +61,7 @@ class Margins(Stateful):
         control, clock = self._plant.control, self._plant.clock
         usual = self._sums[1].sum() / self._sums[0].sum() * _OWN_WEIGHT_H / clock.step_h
         own = (self._own[0] + usual) / (self._own[1] + usual)
-        variance_kw2, third_kw3 = self._moments(use_kw)
+        variance_kw2, third_kw3, mean_kw = self._moments(use_kw)
         variance = (variance_kw2 * own) @ self._powers[0][nodes].T
         third = (third_kw3 * own**1.5) @ self._powers[1][nodes].T
         error = {"perfect": 0.0, "noisy": control.forecast_error}.get(control.forecast, 4.0)
@@ -65,7 +69,9 @@ class Margins(Stateful):
         deviation_pu = np.sqrt(variance)
         skew = third / np.maximum(deviation_pu, 1e-9) ** 3
         sides = [gamma_quantile(self._deviations, sign * skew) for sign in (1, -1)]
-        return np.exp(self._widened)[:, None, None] * deviation_pu * sides + _ROUNDING_PU
+        mean_pu = np.multiply.outer([1, -1], mean_kw @ self._fall[nodes].T).clip(0)
+        widened = np.exp(self._widened)[:, None, None]
+        return widened * (mean_pu + deviation_pu * sides) + _ROUNDING_PU
 
     def expect(
         self, forecast: Conditions, home_kw: np.ndarray, vm_pu: np.ndarray, margins_pu: np.ndarray
@@ -92,7 +98,7 @@ class Margins(Stateful):
         kept = np.exp(-self._plant.clock.step_h / _MEMORY_H)
         self._own = kept * self._own + [surprise_kw**2, self._moments(use_kw)[0]]
         shares = np.array([np.interp(use_kw, _USES_KW, one) for one in np.eye(len(_USES_KW))])
-        seen = surprise_kw ** np.array([[0], [2], [3]]) @ shares.T
+        seen = surprise_kw ** np.array([[0], [2], [3], [1]]) @ shares.T
         self._sums = self._sums * kept ** (shares.sum(axis=1) > 0) + seen
         vm_pu, (low_pu, high_pu) = measured.node_vm_pu[self._watched], expected["limits_pu"]
         noise_pu = self._deviations * self._plant.control.links.voltage_noise_pu

@@ -96,6 +96,10 @@ class Matrix:
         index, low = columns.ravel().astype(np.int32), np.full(len(high), -np.inf)
         self._highs.addRows(len(high), low, high, values.size, starts, index, values.ravel())
 
+    def set_options(self, **options: Any) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+
     def limit(self, column: int, high: float) -> None:
         """After ``finish``, another upper bound."""
         self._highs.changeColBounds(column, self.bounds[0][column], high)

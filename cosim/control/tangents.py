@@ -69,7 +69,9 @@ class Tangents:
             ):
                 now_pu = check.even_flow(kw).node_vm_pu[self.nodes]
                 vm_pu += np.nan_to_num(now_pu - drawn.vm_pu)[:, None]
-        under_pu, over_pu = (means(of).T for of in check.margins_ahead_pu(forecast, pv_kw, self.nodes))
+        under_pu, over_pu = (
+            means(of).T for of in check.margins_ahead_pu(forecast, pv_kw, self.nodes)
+        )
         self.margins_pu = {"under": under_pu.max(axis=0), "over": over_pu.max(axis=0)}
         return {
             "under": low_pu - check.band_pu[0] - under_pu,

@@ -47,7 +47,9 @@ def why_none(plant: Plant, result: Result) -> str | None:
         return "no home takes part"
     if (plant.controlled & plant.has_heat_pump & ~is_modelled).any():
         return "some homes that take part have no twin"
-    if plant.devices.keys() - HOME_DEVICES.ours.keys() or any("." in c.name for c in plant.commands):
+    if plant.devices.keys() - HOME_DEVICES.ours.keys() or any(
+        "." in c.name for c in plant.commands
+    ):
         return "nothing says what else your own devices or assets could have done"
     if any(station.heat_recovery.homes for station in plant.stations):
         return "the programme leaves out the stations' recovered heat"
@@ -95,11 +97,14 @@ def hindsight_indicators(
     from cosim.control.hindsight.programme import Hindsight  # it takes long to import
 
     best = Hindsight(recorded(plant, start, setup.timeline.window(0, setup.clock.steps), result))
+    depth_pu_h = best.least_excess("under")
     found |= {
-        "hindsight_undervoltage_depth_pu_h": best.least_excess("under"),
-        "hindsight_worst_dip_pu": best.shallowest_dip_pu(),
-        "hindsight_overvoltage_depth_pu_h": best.least_excess("over"),
-        "hindsight_overload_pct_h": best.least_excess("loading"),
+        "hindsight_undervoltage_depth_pu_h": depth_pu_h,
+        "hindsight_worst_dip_pu": best.shallowest_dip_pu() if depth_pu_h > 1e-9 else 0.0,
+        "hindsight_overvoltage_depth_pu_h": best.least_excess("over")
+        if best.of_run("over")
+        else 0.0,
+        "hindsight_overload_pct_h": best.least_excess("loading") if best.of_run("loading") else 0.0,
     }
     if (bill := summary["settled_homes_bill"]) is not None:
         bill -= best.most_saved() + (summary["capacity_charge"] or 0)

@@ -45,7 +45,9 @@ class Heating:
         self.most_kw = np.maximum(pumps.most_kw * is_ours, self.p_kw)
         made_kw = (homes["heat_pump_heat_kw"] + homes["immersion_kw"]) * is_ours
         self._kwh_per_k, self._loss_kw_per_k = (v * is_ours for v in predictor.tank_constants)
-        stored_kw = self._kwh_per_k * (homes["tank_degc"] - record.before("tank_degc")) / pool.step_h
+        stored_kw = (
+            self._kwh_per_k * (homes["tank_degc"] - record.before("tank_degc")) / pool.step_h
+        )
         cylinder_kw = (homes["hot_water_kw"] + homes["tank_loss_kw"] + stored_kw).clip(0, made_kw)
         is_fed = predictor.has_tank  # its tank heats its rooms
         tank_kw = np.where(is_fed, made_kw, cylinder_kw * predictor.is_ordinary)
@@ -117,7 +119,9 @@ class Heating:
 
     def _add_tanks(self, flows: list[Term], run_kw: np.ndarray) -> None:
         pool, control = self._pool, self._record.plant.control
-        kwh_per_k, loss_kw_per_k = (pool.member @ v[:, None] for v in (self._kwh_per_k, self._loss_kw_per_k))
+        kwh_per_k, loss_kw_per_k = (
+            pool.member @ v[:, None] for v in (self._kwh_per_k, self._loss_kw_per_k)
+        )
         run_degc = pool.mean(self._record.homes["tank_degc"], self._kwh_per_k)[:, pool.ends]
         low_k = np.where(kwh_per_k > 0, control.tank_min_degc - run_degc, 0)
         low_k[:, -1] = 0  # it ends with no less than the run did
@@ -167,7 +171,10 @@ class Heating:
             shares = [np.interp(at, np.log(_LAGS_H), one) for one in np.eye(len(_LAGS_H))]
             return np.vecdot(shares, kwh_per_k).T
 
-        loss_kw_per_k, kwh_per_k = predictor.twins.loss_kw_per_k(), gathered(*predictor.twins.stores())
+        loss_kw_per_k, kwh_per_k = (
+            predictor.twins.loss_kw_per_k(),
+            gathered(*predictor.twins.stores()),
+        )
         if fleet := predictor.dwellings:
             loss_kw_per_k[predictor.is_ordinary] = fleet.loss_kw_per_k / fleet.plants.arrives
             kwh_per_k[predictor.is_ordinary] = gathered(*fleet.stores())
@@ -183,7 +190,9 @@ class Heating:
         rooms_degc = np.zeros((len(truth), len(self._heats), len(ROOMS)))
         fleets = [(predictor.twins, slice(None), own)] * bool(predictor.is_modelled.any())
         if predictor.dwellings:
-            fleets += [(predictor.dwellings, predictor.is_ordinary, own | {COOLING_OFFSET: cooling_k})]
+            fleets += [
+                (predictor.dwellings, predictor.is_ordinary, own | {COOLING_OFFSET: cooling_k})
+            ]
         for fleet, homes, more in fleets:
             fleet = fleet.copy()
             for step in range(len(truth)):

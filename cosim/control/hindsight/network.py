@@ -24,7 +24,9 @@ class Tangents:
 
     def __init__(self, record: Record) -> None:
         wiring, limits, truth = record.plant.wiring, record.plant.network, record.truth
-        self.model = power_flow(wiring.feeder, wiring.connections, "fixed-point", wiring.three_phase)
+        self.model = power_flow(
+            wiring.feeder, wiring.connections, "fixed-point", wiring.three_phase
+        )
         others = record.loads_kw, record.station_kw, truth.generation_kw, truth.own_change_kva
         p_kw, q_kvar = wiring.powers(record.homes["p_kw"], record.homes["q_kvar"], *others)
         nodes, branches = watch_nodes(self.model), watch_branches(self.model, 4)
@@ -38,7 +40,9 @@ class Tangents:
         self.nodes = np.array(watched)
         of = {name: np.array([slopes[name] for slopes in found]) for name in found[0]}
         self.rows = {
-            "under": Rows(limits.min_voltage_pu - of["vm_pu"], -of["vm_per_kw"], -of["vm_per_kvar"]),
+            "under": Rows(
+                limits.min_voltage_pu - of["vm_pu"], -of["vm_per_kw"], -of["vm_per_kvar"]
+            ),
             "over": Rows(of["vm_pu"] - limits.max_voltage_pu, of["vm_per_kw"], of["vm_per_kvar"]),
             "loading": Rows(
                 of["loading_percent"] - limits.max_loading_pct,

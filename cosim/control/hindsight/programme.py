@@ -14,13 +14,13 @@ from cosim.control.optimal.cars import Cars
 from cosim.control.optimal.flexibility import PlanBasis, PlanningMargins
 from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.levers import levers_of, rise_pu_per_tap, spare_kvar
-from cosim.control.optimal.plan import alike_places
+from cosim.control.optimal.plan import alike_places, most_within_kw
 from cosim.control.optimal.station import CUTS
 from cosim.control.prediction import Predictor
 from cosim.errors import SimulationError
 from hydrogen.ratings import Ratings
 
-_GROUPS = {False: 16, True: 24}  # by whether the power flow has three phases
+_GROUPS = {False: 8, True: 12}  # by whether the power flow has three phases
 _TIME_LIMIT_S = 600.0
 _PER_KWH_LACKING = 20.0  # each aim is scaled so that a kWh is worth about 1 at most
 _ROUNDS = 30
@@ -45,12 +45,16 @@ class Hindsight:
         self._add_stations()
         self._add_limits()
         self._matrix.finish()
+        # Devex pricing, and the primal method after each new aim, are five times as quick here.
+        self._matrix.set_options(simplex_dual_edge_weight_strategy=1, simplex_strategy=0)
         self._columns, self._run = (np.vstack([of[n] for of in self._knobs]).T for n in (0, 1))
         self._slopes = {
             kind: np.concatenate([slopes[kind] for *_, slopes in self._knobs], axis=2)
             for kind in KINDS
         }
-        self._is_in = {k: np.zeros(r.lack.shape, dtype=bool) for k, r in self._tangents.rows.items()}
+        self._is_in = {
+            k: np.zeros(r.lack.shape, dtype=bool) for k, r in self._tangents.rows.items()
+        }
         self._add_broken_rows(self._run)
 
     def _group(self, most: int) -> np.ndarray:
@@ -63,6 +67,9 @@ class Hindsight:
             slopes += [usual / usual.max(initial=1e-12) * (1 if kind == "under" else 0.25)]
         tariff = truth.group_prices.tariff_of_home if truth.group_prices else 0 * plant.controlled
         keys = [alike_places(np.vstack(slopes).round(6), most), tariff, self._predictor.has_tank]
+        if plant.wiring.three_phase:
+            phases = [str(one.phase) for one in plant.wiring.groups["home"].connections]
+            keys += [np.unique(phases, return_inverse=True)[1]]
         labels = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
         return (np.unique(labels[plant.controlled])[:, None] == labels) * 1.0 * plant.controlled
 
@@ -83,10 +90,14 @@ class Hindsight:
         heating = Heating(matrix, record, self._predictor, pool)
         self._lacking = heating.lacking
         self._battery_kw = plant.battery.rated_kw * (plant.has_battery & plant.controlled)
-        self._run_kw = heating.p_kw + (record.homes["ev_kw"] + record.homes["battery_kw"]) * plant.controlled
+        self._run_kw = (
+            heating.p_kw + (record.homes["ev_kw"] + record.homes["battery_kw"]) * plant.controlled
+        )
         self._most_kw = pool.member @ (heating.most_kw + self._battery_kw).T
         devices = self._add_batteries() + self._add_cars()
-        self._p_kw = self._by_step(len(pool.member), -(pool.member @ self._battery_kw)[:, None], self._most_kw)
+        self._p_kw = self._by_step(
+            len(pool.member), -(pool.member @ self._battery_kw)[:, None], self._most_kw
+        )
         block_of = np.repeat(np.arange(len(pool.sizes)), pool.sizes)
         least, waste_kw = [*heating.power, *devices], heating.run_waste_kw
         for rows in (
@@ -100,7 +111,9 @@ class Hindsight:
     def _store(self, stored: np.ndarray, start: np.ndarray, *flows: Term) -> None:
         is_first = np.arange(stored.shape[1]) == 0
         given = -np.reshape(start, (-1, 1)) * is_first
-        self._matrix.rows(given, given, (-1, stored), (1.0 - is_first, np.roll(stored, 1, 1)), *flows)
+        self._matrix.rows(
+            given, given, (-1, stored), (1.0 - is_first, np.roll(stored, 1, 1)), *flows
+        )
 
     def _add_batteries(self) -> list[Term]:
         record, pool, keys = self._record, self._pool, self._record.plant.battery
@@ -148,14 +161,19 @@ class Hindsight:
         cut_kw = record.homes["pv_curtailed_kw"] * plant.controlled
         pv_kw = record.homes["pv_kw"] * plant.controlled + cut_kw
         if "curtailment" in names or cut_kw.any():
-            cut, self._fixed_kw = self._by_step(len(member), 0, member @ pv_kw.T), self._fixed_kw - cut_kw
+            cut, self._fixed_kw = (
+                self._by_step(len(member), 0, member @ pv_kw.T),
+                self._fixed_kw - cut_kw,
+            )
             self._knobs += [(cut, member @ cut_kw.T, self._slopes_of(pv_kw.sum(axis=0), 1, 0))]
             self._meter += [(1, cut)]
         if "reactive-power" in names:
             run_kvar = record.homes["inverter_kvar"]
             most_kvar = np.maximum(spare_kvar(plant, pv_kw, yields=True), np.abs(run_kvar))
             kvar = self._by_step(len(member), -member @ most_kvar.T, member @ most_kvar.T)
-            self._knobs += [(kvar, member @ run_kvar.T, self._slopes_of(most_kvar.sum(axis=0), 0, 1))]
+            self._knobs += [
+                (kvar, member @ run_kvar.T, self._slopes_of(most_kvar.sum(axis=0), 0, 1))
+            ]
         if changers := plant.wiring.feeder.tap_changers:
             low, high = np.array([[[one.lowest], [one.highest]] for one in changers]).swapaxes(0, 1)
             rise_pu = rise_pu_per_tap(self._tangents.model)[self._tangents.nodes]
@@ -210,10 +228,11 @@ class Hindsight:
             matrix.rows(0, np.inf, (1, rival), (-1, compressor))
             homes = matrix.rows(0, np.inf, (1, rival), (-1, compressor))
             matrix.add(homes, (-1, self._p_kw))
-            fixed_kw = self._fixed_kw
-            demand_kw = fixed_kw.sum(axis=1) + record.loads_kw.sum(axis=1) + truth.own_change_kw
+            demand_kw = (
+                self._fixed_kw.sum(axis=1) + record.loads_kw.sum(axis=1) + truth.own_change_kw
+            )
             spare_kw = truth.wind_kw + truth.pv_kw - demand_kw - record.plant.wiring.own_kw
-            most_kw = self._most_kw.sum(axis=0) + model.compressor_kw
+            most_kw = self._most_together_kw() + model.compressor_kw
             cuts = model.green_cuts(spare_kw[:, None], np.arange(len(truth)), most_kw, CUTS)
             for slope, level_kw in zip(*cuts, strict=True):
                 matrix.rows(-np.inf, level_kw + 1e-6, (1, output), (-slope, rival))
@@ -224,14 +243,33 @@ class Hindsight:
         self._kwh_per_kg = model.kwh_per_kg
         return made, output
 
+    def _most_together_kw(self) -> np.ndarray:
+        """By step, the most that all homes could take with no deeper dip than the run's worst."""
+        lack_pu, found_kw = self._tangents.rows["under"].lack, self._most_kw.sum(axis=0)
+        if len(self._knobs) > 2 or self._battery_kw.any():  # they could make more room
+            return found_kw
+        (_, run_kw, homes), (_, station_kw, station) = self._knobs
+        room_pu = (
+            max(lack_pu.max(), 0) - lack_pu + np.vecdot(station["under"], station_kw.T[:, None])
+        )
+        for step, (fall, most_kw) in enumerate(zip(homes["under"], self._most_kw.T, strict=True)):
+            left_pu = room_pu[step] + fall @ run_kw[:, step] - fall.clip(max=0) @ most_kw
+            found_kw[step] = most_within_kw(fall.clip(1e-12), most_kw[:, None], left_pu[:, None])[0]
+        return found_kw
+
     def _add_limits(self) -> None:
         """Each kind is counted in kW at the home that matters most, which keeps the scales alike."""
         matrix, homes, one = self._matrix, self._record.plant.wiring["home"], np.arange(1)
         self._per_kw, self._excess, self._total = {}, {}, {}
         for kind, rows in self._tangents.rows.items():
             self._per_kw[kind] = np.abs(rows.per_kw[..., homes]).max(initial=1e-9)
-            self._excess[kind], self._total[kind] = self._by_step(1, 0, np.inf), matrix.columns(one, 1)
-            matrix.add(matrix.rows(0, 0, (-1, self._total[kind])), (self._pool.step_h, self._excess[kind]))
+            self._excess[kind], self._total[kind] = (
+                self._by_step(1, 0, np.inf),
+                matrix.columns(one, 1),
+            )
+            matrix.add(
+                matrix.rows(0, 0, (-1, self._total[kind])), (self._pool.step_h, self._excess[kind])
+            )
         self._worst = matrix.columns(one, 1)
         matrix.rows(-np.inf, 0, (1, self._excess["under"]), (-1, self._worst))
 
@@ -254,12 +292,15 @@ class Hindsight:
             )
         return has_added
 
-    def _least(self, *aim: Term, kept: tuple[str, ...] = ()) -> float:
-        """The least of ``aim`` with warm homes, and no more than the run of the kinds ``kept``."""
+    def _least(self, *aim: Term, kept: bool = False) -> float:
+        """The least of ``aim`` with warm homes; if ``kept``, with no worse a network than the run."""
         own, lacking = (self._matrix.dense(terms) for terms in (aim, self._lacking))
         for kind, total in self._total.items():
-            most = self.of_run(kind) / self._per_kw[kind] + _PASSED if kind in kept else np.inf
+            most = self.of_run(kind) / self._per_kw[kind] + _PASSED if kept else np.inf
             self._matrix.limit(int(total[0, 0]), most)
+        worst_pu = self._tangents.rows["under"].lack.max(initial=0)
+        most = worst_pu / self._per_kw["under"] + _PASSED if kept else np.inf
+        self._matrix.limit(int(self._worst[0, 0]), most)
         for _ in range(_ROUNDS):
             if (solution := self._matrix.solve(own + _PER_KWH_LACKING * lacking)) is None:
                 raise SimulationError("control.hindsight: HiGHS found no optimum for the whole run")
@@ -269,7 +310,9 @@ class Hindsight:
 
     def of_run(self, kind: str) -> float:
         """How far the run passed a limit, times the hours."""
-        return float(self._tangents.rows[kind].lack.max(axis=1, initial=0).sum() * self._pool.step_h)
+        return float(
+            self._tangents.rows[kind].lack.max(axis=1, initial=0).sum() * self._pool.step_h
+        )
 
     def least_excess(self, kind: str) -> float:
         return self._least((1, self._total[kind])) * self._per_kw[kind]
@@ -280,10 +323,10 @@ class Hindsight:
     def most_saved(self) -> float:
         """Of the homes' bills for energy."""
         aim = [(price / self._dearest, columns) for price, columns in self._bills]
-        return -self._least(*aim, kept=KINDS) * self._dearest - self._bills_less_run
+        return -self._least(*aim, kept=True) * self._dearest - self._bills_less_run
 
     def most_hydrogen_kg(self) -> float | None:
         if self._made is None:
             return None
         made_kg, output = self._made
-        return -self._least((-made_kg * self._kwh_per_kg, output), kept=KINDS) / self._kwh_per_kg
+        return -self._least((-made_kg * self._kwh_per_kg, output), kept=True) / self._kwh_per_kg

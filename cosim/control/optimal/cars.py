@@ -11,32 +11,50 @@ from cosim.control.optimal.flexibility import PER_KWH_LATE, Flexibility, PlanBas
 from cosim.control.optimal.linear_programme import Part
 from cosim.control.prediction import NextStep
 
+# Of equal hours the first are best, since a group's plan does not show which car leaves when.
+_PER_KWH_H_WAITED = 0.001
+_BOUNDS = ("max_kw", "due_kwh", "asked_kwh")
+_SHARINGS = 3
+
 
 @dataclass
 class Cars(Flexibility):
     has_any: np.ndarray
     """For each group."""
     name: str = "ev"
-    STATE = ()
+    STATE = ("_was_there",)
+    _was_there: np.ndarray | bool = True
+    """The cars that the last plan knew of."""
 
     @classmethod
     def of(cls, name: str, basis: PlanBasis) -> Self:
         return cls(basis.member @ (basis.plant.controlled & basis.plant.has_ev) > 0).based_on(basis)
 
     def add_to(self, part: Part) -> Any:
+        """Cars that are there and cars that are expected are two pools.
+
+        Otherwise those that are there would be charged early for a visit that may never come.
+        """
         index = part.groups, part.blocks
-        most_kw, due_kwh, asked_kwh = (
-            part.given(name, *index) for name in ("ev_max_kw", "ev_due_kwh", "ev_asked_kwh")
-        )
-        self._p_kw = part.variable("ev_kw", *index, bounds=lambda g, k: (0, most_kw[g, k]))
+        every = [part.given(f"ev_{name}", *index) for name in _BOUNDS]
+        new = [part.given(f"new_{name}", *index, unless_given=0.0) for name in _BOUNDS]
+        self._p_kw = part.variable("ev_kw", *index, bounds=lambda g, k: (0, every[0][g, k]))
+        new_kw = part.variable("new_kw", *index, bounds=lambda g, k: (0, new[0][g, k]))
         late_kwh, cost = part.variable("late_kwh", *index), 0
         for g in np.flatnonzero(self.has_any):
-            charged_kwh = 0
+            there_kwh = new_kwh = 0
             for k, hours in enumerate(part.block_h):
-                charged_kwh = charged_kwh + hours * self._p_kw[g, k]
-                part.require("no_more_than_asked", (g, k), charged_kwh <= asked_kwh[g, k])
-                part.require("due", (g, k), charged_kwh + late_kwh[g, k] >= due_kwh[g, k])
-                cost += PER_KWH_LATE * late_kwh[g, k]
+                at, there_kw = (g, k), self._p_kw[g, k] - new_kw[g, k]
+                there = [of_all[at] - of_new[at] for of_all, of_new in zip(every, new, strict=True)]
+                there_kwh, new_kwh = there_kwh + hours * there_kw, new_kwh + hours * new_kw[at]
+                part.require("no_discharge", at, there_kw >= 0)
+                part.require("chargers", at, there_kw <= there[0] + 1e-9)
+                part.require("no_more_than_asked", at, there_kwh <= there[2] + 1e-9)
+                part.require("due", at, there_kwh + late_kwh[at] >= there[1])
+                part.require("new_no_more_than_asked", at, new_kwh <= new[2][at])
+                part.require("new_due", at, new_kwh + late_kwh[at] >= new[1][at])
+                cost += PER_KWH_LATE * late_kwh[at]
+                cost += _PER_KWH_H_WAITED * part.block_h[:k].sum() * hours * self._p_kw[at]
         return cost
 
     def injection_kw(self, group: int, block: int) -> Any:
@@ -56,17 +74,23 @@ class Cars(Flexibility):
         return arrival_kwh, hours_left, np.where(is_later, forecast.homes["ev_asked_kwh"], need_kwh)
 
     def inputs(self, forecast: Conditions) -> Mapping[str, np.ndarray]:
-        """Bounds on the energy charged so far."""
+        """Bounds on the power and on the energy charged so far, for all visits and for new ones."""
         basis, rated_kw = self.basis, self.device.settings.rated_kw
         arrival_kwh, hours_left, visit_kwh = self._visits(forecast)
+        told_h = basis.predictor.measured.conditions.homes["ev_hours_left"][0]
+        self._was_there = told_h > basis.plant.clock.step_h + 1e-9
         asked_kwh = np.cumsum(arrival_kwh, axis=0)
         later_kwh = rated_kw * np.maximum(hours_left - basis.plant.clock.step_h, 0)
-        due_kwh, ends = asked_kwh - np.minimum(visit_kwh, later_kwh), np.cumsum(basis.sizes) - 1
-        return {
-            "ev_max_kw": self.members @ basis.means(rated_kw * (hours_left > 0)).T,
-            "ev_due_kwh": self.members @ due_kwh[ends].T,
-            "ev_asked_kwh": self.members @ asked_kwh[ends].T,
-        }
+        waits_kwh, ends = np.minimum(visit_kwh, later_kwh), np.cumsum(basis.sizes) - 1
+        new_kwh = asked_kwh - arrival_kwh[0] * self._was_there
+        found = {}
+        for pool, kwh, is_in in (("ev", asked_kwh, True), ("new", new_kwh, new_kwh > 1e-9)):
+            most_kw = basis.means(rated_kw * ((hours_left > 0) & is_in))
+            for name, values in zip(
+                _BOUNDS, (most_kw, (kwh - waits_kwh * is_in)[ends], kwh[ends]), strict=True
+            ):
+                found[f"{pool}_{name}"] = self.members @ values.T
+        return found
 
     def most_kw(self, inputs: Mapping[str, np.ndarray]) -> np.ndarray:
         return inputs["ev_max_kw"]
@@ -87,12 +111,19 @@ class Cars(Flexibility):
     ) -> tuple[np.ndarray, np.ndarray]:
         plant, predictor, member = self.basis.plant, self.basis.predictor, self.basis.member
         own_kw = predictor.own_device_kw(forecast, step.fixed_kw)[1]
-        must_kw = plant.ev.must_kw(*predictor.ev_need_kwh(forecast), plant.clock.step_h)
+        need_kwh, left_h = predictor.ev_need_kwh(forecast)
+        must_kw = plant.ev.must_kw(need_kwh, left_h, plant.clock.step_h)
         must_kw = np.where(self.is_planned, np.minimum(must_kw, own_kw), own_kw)
-        could_kw = own_kw - must_kw
-        spare_kw = now["ev_kw"] - member @ (must_kw * self.is_planned)
-        share = np.clip(spare_kw / np.maximum(member @ could_kw, 1e-9), 0, 1)
-        return must_kw, could_kw * (share @ member)
+        # The group's power is shared by the rate that each car needs, as far as it can take that.
+        more_kw, rate_kw = np.zeros(len(own_kw)), need_kwh / left_h.clip(plant.clock.step_h)
+        there = np.broadcast_to(self._was_there, len(own_kw))
+        for pool, p_kw in ((there, now["ev_kw"] - now["new_kw"]), (~there, now["new_kw"])):
+            for _ in range(_SHARINGS):
+                weights = rate_kw * pool * (must_kw + more_kw < own_kw - 1e-9)
+                spare_kw = (p_kw - self.members @ ((must_kw + more_kw) * pool)).clip(0)
+                more_kw += weights * (spare_kw / (member @ weights).clip(1e-9) @ member)
+                more_kw = np.minimum(more_kw, own_kw - must_kw)
+        return must_kw, more_kw
 
     def commands(self, p_kw: np.ndarray, is_shed: np.ndarray) -> Mapping[str, np.ndarray]:
         """A charger knows of a car a step before the plan does, which a short stay needs."""

@@ -22,13 +22,23 @@ from cosim.errors import SimulationError
 
 # A warm tank warms a room, so this near the upper limit none is charged for the station's sake.
 _TANK_ROOM_K = 1.0
+# Part of a plan's excess is for heat pumps that draws will start, and which the check does not see.
+_ACCEPTED_SHARE = 0.75
 _BEFORE_A_CYCLE_H = 2.0
 _FIRST_TRIES = 8  # a solver that fails this often before its first plan is given up
 _KEEP_RUNNING = 5.0  # a running heat pump counts as this much more urgent, which saves starts
 
 
 class FeederOptimal(FeederCheck):
-    STATE = ("_planner", "_rule", "_plan", "_failures", "_failure", "_last_planned_step", "_cycle_step")
+    STATE = (
+        "_planner",
+        "_rule",
+        "_plan",
+        "_failures",
+        "_failure",
+        "_last_planned_step",
+        "_cycle_step",
+    )
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
@@ -53,7 +63,7 @@ class FeederOptimal(FeederCheck):
         self._planner.note_peak()
         by_rule = self._rule.decide(measured, None)  # every step, so that its memory is current
         if self._plans_at(measured.step):
-            self._plan = self._planner.plan(forecast)
+            self._plan = self._planner.plan(forecast, self._plan)
             lifts = forecast.homes["immersion_setpoint_degc"] > self.plant.tank_setpoint_degc
             self._cycle_step = np.where(lifts.any(axis=0), measured.step + lifts.argmax(0), np.inf)
         if self._plan is None:
@@ -135,7 +145,9 @@ class FeederOptimal(FeederCheck):
         stays_off = ~predictor.is_running | (predictor.measured.homes["tank_degc"] > guard_degc)
         guards = planner.tanks.is_planned & is_free & ~runs & stays_off
         orders["tank_setpoint_degc"] = np.where(guards, guard_degc, orders["tank_setpoint_degc"])
-        orders |= self._station_orders(stations, self.station_limit_kw(step, home_kw, generation_kw))
+        orders |= self._station_orders(
+            stations, self.station_limit_kw(step, home_kw, generation_kw)
+        )
         return Commands.of(
             orders | limits,
             heat_pump_allowed=must_run | runs | guards,
@@ -146,12 +158,16 @@ class FeederOptimal(FeederCheck):
     @property
     def _may_charge(self) -> np.ndarray:
         is_hot = self.plant.comfort.max_degc - self.predictor.warmest_degc <= _TANK_ROOM_K
-        return self._planner.tanks.is_planned & ~(is_hot & (self.plant.control.objective == "hydrogen"))
+        return self._planner.tanks.is_planned & ~(
+            is_hot & (self.plant.control.objective == "hydrogen")
+        )
 
     def _setpoints(self, plan: Plan, age: int, forecast: Conditions) -> dict[str, Any]:
         """Those of tanks and rooms, with every heat pump that feeds rooms from a tank free to run."""
         plant, homes = self.plant, self._planner.homes
-        tank_degc = np.where(self._may_charge, plant.control.tank_max_degc, plant.tank_setpoint_degc)
+        tank_degc = np.where(
+            self._may_charge, plant.control.tank_max_degc, plant.tank_setpoint_degc
+        )
         waits_k = -min(plant.coast_k, plant.control.preheat_k) * homes.tanks.is_planned
         planned_k = homes.tanks.offset_k(plan.now("tanks", age))
         offset_k = np.where(self.predictor.may_preheat, planned_k, np.minimum(planned_k, waits_k))
@@ -186,7 +202,9 @@ class FeederOptimal(FeederCheck):
     def _keeps_running(self) -> np.ndarray:
         """A factor on the urgency. A tank that is stopped near its top cannot be started again."""
         predictor = self.predictor
-        is_high = predictor.measured_kw("tank_degc") + predictor.band_k > self.plant.control.tank_max_degc
+        is_high = (
+            predictor.measured_kw("tank_degc") + predictor.band_k > self.plant.control.tank_max_degc
+        )
         return np.where(predictor.is_running, _KEEP_RUNNING ** (1.0 + 2 * is_high), 1.0)
 
     def _accepted(self, plan: Plan, age: int) -> tuple[float, float]:
@@ -196,7 +214,7 @@ class FeederOptimal(FeederCheck):
             float(now[f"excess_{name}"]) * (float(network[f"worst_{name}"]) > 1e-9)
             for name in ("under", "loading")
         )
-        return under, loading
+        return _ACCEPTED_SHARE * under, _ACCEPTED_SHARE * loading
 
     def _station_orders(self, planned: list[dict[str, np.ndarray]], room_kw: Any) -> dict[str, Any]:
         limits_kw, orders = np.atleast_1d(room_kw).tolist(), {}

@@ -166,7 +166,9 @@ class Cooling(Fabrics):
             heat_pump_kw=own.cooling_kw,
             heat_kw=own.removed_kw,
             above_k=own.below_k,
-            spare_kw=(predictor.of_all_homes(predictor.dwellings.plants.keys.rated_kw) - own.removed_kw).clip(0),
+            spare_kw=(
+                predictor.of_all_homes(predictor.dwellings.plants.keys.rated_kw) - own.removed_kw
+            ).clip(0),
             dearer_kw_per_k=0 * own.eer,
             cop=own.eer,
         )
@@ -218,16 +220,19 @@ class Cylinders(Tanks):
         fixed_kw = fixed_kw + predictor.immersion_kw(forecast)
         values = self.numbers(
             forecast,
-            usual_degc,
+            basis.plant.tank_setpoint_degc - predictor.band_k / 2,
             heat_kw=spread(heat_kw),
             electric_kw=spread(heat_kw / cop),
             demand_kw=spread(taps_kw),
             upkeep_electric_kw=own_kw,
             dearer_kw_per_k=spread(upkeep_kw * (1 / warmer_cop - 1 / cop)),
+            warmer_cop=spread(warmer_cop),
         )
         return values, fixed_kw + np.repeat(own_kw * ~self.is_planned, basis.sizes, axis=0), pv_kw
 
-    def setpoint_degc(self, group_kw: np.ndarray, outdoor_degc: float, is_due: np.ndarray) -> np.ndarray:
+    def setpoint_degc(
+        self, group_kw: np.ndarray, outdoor_degc: float, is_due: np.ndarray
+    ) -> np.ndarray:
         """Cylinders that are due are charged, and the coldest until a group has its planned power.
 
         The others keep a thermostat that starts at the foot of the band.

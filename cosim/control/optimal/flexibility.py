@@ -22,7 +22,7 @@ class PlanningMargins:
 
     tank_spread_k: float = 2.5  # the tanks of a group lie about this far either side of their mean
     forced_run_k: float = 5.0  # within this of its floor, draws force some of a group to run
-    forced_run_share: float = 0.4  # at the floor, those take this share of the group's usual power
+    forced_run_share: float = 0.25  # at the floor, those take this share of the group's usual power
     energy_price: float = 0.05  # of a kWh for the homes, against a kWh for the station
     impatience_per_h: float = 0.004  # hydrogen made now is surer than that planned for later
     is_relaxed: bool = False  # best COP, free compressor and immersion, no heat left at the end

@@ -25,7 +25,9 @@ def levers_of(plant: Plant, named: bool = True) -> set[str]:
     """Those that ``control.levers`` names, or else those that the study's own controls use."""
     inverters, has_taps = plant.wiring.inverters.values(), bool(plant.wiring.feeder.tap_changers)
     if named and plant.control.levers is not None:
-        return {name for name in plant.control.levers if (has_taps if name == "taps" else inverters)}
+        return {
+            name for name in plant.control.levers if (has_taps if name == "taps" else inverters)
+        }
     has = {
         "taps": has_taps,
         "reactive-power": any(inverter.volt_var for inverter in inverters),

@@ -50,6 +50,22 @@ def alike_places(fall_pu_per_kw: np.ndarray, most: int) -> np.ndarray:
     return labels[place_of_home.ravel()]
 
 
+def most_within_kw(
+    fall_pu_per_kw: np.ndarray, most_kw: np.ndarray, headroom_pu: np.ndarray
+) -> np.ndarray:
+    """By block, the most that groups can take together if those that matter least go first.
+
+    The arrays are by (row, group), (group, block) and (row, block). All slopes are above zero.
+    """
+    allowed_kw = most_kw.sum(axis=0)
+    for fall, left_pu in zip(fall_pu_per_kw, headroom_pu.clip(0), strict=True):
+        order = fall.argsort()
+        used_pu = fall[order, None] * most_kw[order]
+        room_pu = (left_pu - np.cumsum(used_pu, axis=0) + used_pu).clip(0, used_pu)
+        allowed_kw = np.minimum(allowed_kw, (room_pu / fall[order, None]).sum(axis=0))
+    return allowed_kw
+
+
 class FeederPlanner(Stateful):
     STATE = ("_peak_kw", "devices")
 
@@ -65,7 +81,7 @@ class FeederPlanner(Stateful):
         self._plant, self._predictor, self._check, self._margins = plant, predictor, check, margins
         self.sizes, self._block_h, self._peak_kw = sizes, sizes * plant.clock.step_h, 0.0
         is_later = np.cumsum(self._block_h) - self._block_h >= 1
-        self._surely = np.where(is_later & (not margins.is_relaxed), _SURE_SHARE, 1.0)
+        self._surely = np.where(is_later, _SURE_SHARE, 1.0)
         self._tangents = tangents = Tangents(plant, check)
         unloaded = sensitivity(check.even_flow(0.0), tangents.nodes, [])
         self.member = self._group(-check.vm_per_kw(unloaded)[:, check.homes])
@@ -124,7 +140,7 @@ class FeederPlanner(Stateful):
             demand_kw += measured.conditions.own_change_kw[0]
             self._peak_kw = max(self._peak_kw, demand_kw + self._plant.wiring.own_kw)
 
-    def plan(self, forecast: Conditions) -> Plan | None:
+    def plan(self, forecast: Conditions, before: Plan | None = None) -> Plan | None:
         inputs, fixed_kw, pv_kw = self.homes.outlook(forecast)
         stores = [inputs[store.name] for store in self.homes.stores]
         loads_kw = self._predictor.loads_kw(forecast)
@@ -141,11 +157,11 @@ class FeederPlanner(Stateful):
         inputs[self.levers.name] = self.levers.inputs(*by_block, prices["cost_per_kwh"])
         if self._plant.control.objective == "cost":
             prices |= self._at_each_meter(fixed_kw, sum(of["heat_pump_max_kw"] for of in stores))
-        # A warm tank costs a lower COP only while heat is pumped, which is when that is cheapest.
-        price = np.abs(prices["cost_per_kwh"]) + prices["import_premium"]
-        for store in stores:
-            store["cost_per_k_h"] *= price * (price <= price.min() + np.ptp(price) / 4)
-            store["heat_pump_max_kw"] = store["heat_pump_max_kw"] * self._surely
+        for tanks, given in zip(self.homes.stores, stores, strict=True):
+            given["cost_per_k_h"] *= np.abs(prices["cost_per_kwh"]) + prices["import_premium"]
+            if not self._margins.is_relaxed:
+                tanks.with_true_cop(given, before)
+                given["heat_pump_max_kw"] = given["heat_pump_max_kw"] * self._surely
         if (solution := self.programme.solve(inputs)) is None:
             return None
         for name, given in inputs.items():
@@ -203,13 +219,7 @@ class FeederPlanner(Stateful):
         if not self._margins.is_relaxed:
             share = (headroom_pu / (fall_pu_per_kw @ most_kw).clip(1e-12)).min(axis=0, initial=1)
             return most_kw.sum(axis=0) * share.clip(0)
-        allowed_kw = most_kw.sum(axis=0)
-        for fall, left_pu in zip(fall_pu_per_kw, headroom_pu.clip(0), strict=True):
-            order = fall.argsort()
-            used_pu = fall[order, None] * most_kw[order]
-            room_pu = (left_pu - np.cumsum(used_pu, axis=0) + used_pu).clip(0, used_pu)
-            allowed_kw = np.minimum(allowed_kw, (room_pu / fall[order, None]).sum(axis=0))
-        return allowed_kw
+        return most_within_kw(fall_pu_per_kw, most_kw, headroom_pu)
 
     def _prices(
         self, forecast: Conditions, demand_kw: np.ndarray, fixed_kw: np.ndarray

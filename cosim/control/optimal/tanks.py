@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from cosim.assets.conditions import Conditions
-from cosim.control.optimal.flexibility import PER_KWH_LATE, Flexibility, PlanBasis
+from cosim.control.optimal.flexibility import PER_KWH_LATE, Flexibility, Plan, PlanBasis
 from cosim.control.optimal.linear_programme import Part
 
 TANK_ROOM_DEGC = 20.0
@@ -15,6 +15,10 @@ _PER_KWH_OF_HEAT_LACKING = 2_000.0
 PER_KWH_SAVED = 1.1
 """What cooler rooms save is charged at a little over the dearest price, so that they pay only as a
 way to move load."""
+_TRUST = 0.7  # the last plan's weight in the point where the COP is linearised
+_DRAINED_SHARE = (
+    0.8  # of a step's demand, by which the tanks of a group lie further from their floor
+)
 _HEATED_K = 0.1  # a room this near its set-point is being heated
 _SPREAD_AT_THE_TOP = 0.4  # of the usual spread, since full tanks all stop at one set-point
 # A tank's reserve for baths gives way to the network. It gives way to a bill too, as under a timer,
@@ -78,7 +82,7 @@ class Tanks(Flexibility):
             "tank_degc", groups, blocks, bounds=lambda g, _: (None, ceiling[g])
         )
         (down_k, up_k), index = self.offset_range_k, (groups, blocks)
-        low_k, high_k, rooms_kw, per_k_cooler, give_k = (
+        low_k, high_k, rooms_kw, per_k_cooler, give_k, less_kw_per_k, less_kw = (
             part.given(name, *index, unless_given=value)
             for name, value in {
                 "low_k": -down_k,
@@ -86,6 +90,8 @@ class Tanks(Flexibility):
                 "rooms_kw": 1e9,
                 "cost_per_k_h_cooler": 0.0,
                 "give_k": 0.0,
+                "less_kw_per_k": 0.0,
+                "less_kw": 0.0,
             }.items()
         )
         per_kwh_given = part.given("cost_per_kwh_h_given", range(1), unless_given=0.0)[0]
@@ -111,6 +117,7 @@ class Tanks(Flexibility):
                     part.require("rooms_give_none_back", at, more_kw + rooms_kw[at] >= 0)
                     drawn_kw += more_kw
                 added_kw = cop[at] * self._p_kw[at] + lacking_kw[at] - spilt_kw[at]
+                added_kw -= less_kw[at] + less_kw_per_k[at] * (tank + before) / 2
                 stored_kw = kwh_per_k / hours * (tank - before)
                 part.require("heat_balance", at, stored_kw == added_kw - drawn_kw)
                 part.require("floor", at, tank + given_k[at] + under_k[at] >= floor[at])
@@ -160,7 +167,9 @@ class Tanks(Flexibility):
 
         immersion_kw = predictor.immersion_kw(forecast)
         inputs = {**habits, "tank_setpoint_degc": np.array(plant.tank_setpoint_degc)}
-        demand_kw, rooms_kw, above_k = twins.outlook(inputs, forecast.outdoors, basis.sizes.tolist())
+        demand_kw, rooms_kw, above_k = twins.outlook(
+            inputs, forecast.outdoors, basis.sizes.tolist()
+        )
         upkeep_kw = demand_kw + twins.tank_loss_kw_per_k * (usual_degc - TANK_ROOM_DEGC)
         thermostat_kw = np.minimum(upkeep_kw * kw_per_kw, electric_kw)
         thermostat_kw *= plant.has_heat_pump & ~self.is_planned
@@ -189,6 +198,7 @@ class Tanks(Flexibility):
             demand_kw=np.maximum(demand_kw - basis.means(immersion_kw), 0),
             upkeep_electric_kw=np.minimum(upkeep_kw * kw_per_kw, electric_kw),
             dearer_kw_per_k=upkeep_kw * (warmer_electric_kw / warmer_heat_kw - kw_per_kw),
+            warmer_cop=warmer_heat_kw / warmer_electric_kw,
         )
         if not margins.is_relaxed:
             values |= self._rooms(rooms_kw, above_k, kw_per_kw)
@@ -209,6 +219,28 @@ class Tanks(Flexibility):
             "rooms_kw": self.members @ rooms_kw.T,
             "cost_per_k_h_cooler": PER_KWH_SAVED * self.members @ (loss_kw_per_k * kw_per_kw).T,
         }
+
+    def with_true_cop(self, given: dict[str, np.ndarray], before: Plan | None) -> None:
+        """Heat is power times a COP that falls as the tank warms. Put its tangent in ``given``.
+
+        It is drawn between steady running and the plan ``before``, so that plans settle.
+        """
+        basis, usual_degc = self.basis, given["cop_degc"][:, None]
+        p_kw, tank_degc = given["upkeep_kw"], usual_degc
+        if before is not None:
+            age, own = basis.predictor.measured.step - before.first_step, before.values[self.name]
+            blocks = before.block_of_step.take(age + np.arange(basis.sizes.sum()), mode="clip")
+            path_degc = np.column_stack([own["tank_start_degc"], own["tank_degc"]])
+            mean_degc = (path_degc[:, 1:] + path_degc[:, :-1]) / 2
+            was_kw, tank_degc = (
+                basis.means(v.T[blocks]).T for v in (own["heat_pump_kw"], mean_degc)
+            )
+            p_kw = (1 - _TRUST) * p_kw + _TRUST * was_kw
+        per_k = given["cop_per_k"].clip(max=0)
+        given["cop"] = (given["cop"] + per_k * (tank_degc - usual_degc)).clip(1)
+        given["less_kw_per_k"] = -per_k * p_kw
+        given["less_kw"] = -given["less_kw_per_k"] * tank_degc
+        given["cost_per_k_h"] = 0 * p_kw
 
     def is_forced(self, now: Mapping[str, np.ndarray]) -> np.ndarray:
         """The groups for which the plan has only what their draws will force anyway."""
@@ -234,6 +266,7 @@ class Tanks(Flexibility):
         demand_kw: np.ndarray,
         upkeep_electric_kw: np.ndarray,
         dearer_kw_per_k: np.ndarray,
+        warmer_cop: np.ndarray,
     ) -> dict[str, np.ndarray]:
         """For the groups, from values by (block, home). The first two are those at full load."""
         basis, predictor = self.basis, self.basis.predictor
@@ -244,10 +277,13 @@ class Tanks(Flexibility):
         most_kw = self.members @ electric_kw.T
         reserve_k = basis.means(predictor.reserve_k(forecast)) * (not margins.is_relaxed)
         reserve_k = ratio(self.members @ reserve_k.T, self.members.sum(axis=1)[:, None], 0.0)
-        kept_degc = np.minimum(floor_degc + reserve_k, ceiling_degc)
-        give_k = (kept_degc - control.tank_min_degc - margins.tank_spread_k / 2).clip(0)
+        # No tank may rest through a step that would empty it, so a group stays that much higher.
+        step_kwh = self.members @ demand_kw.T * basis.plant.clock.step_h * _DRAINED_SHARE
+        drain_k = ratio(step_kwh, self.kwh_per_k[:, None], 0.0) * (margins.tank_spread_k > 0)
+        kept_degc = np.minimum(floor_degc + np.maximum(reserve_k, drain_k), ceiling_degc)
+        give_k = (kept_degc - control.tank_min_degc - margins.tank_spread_k / 2 - drain_k).clip(0)
         per_k = margins.forced_run_share / max(margins.forced_run_k, 1.0)
-        most_per_k = 0.75 * most_kw / np.maximum(margins.forced_run_k + give_k, 1.0)
+        most_per_k = most_kw / 2 / np.maximum(margins.forced_run_k + give_k, 1.0)
         return {
             "tank_start_degc": start_degc,
             "tank_ceiling_degc": np.maximum(start_degc, ceiling_degc),
@@ -257,7 +293,10 @@ class Tanks(Flexibility):
             "cost_per_kwh_h_given": np.array([_PER_KWH_H_OF_RESERVE[control.objective]]),
             "heat_pump_max_kw": most_kw,
             "forced_kw_per_k": np.minimum(self.members @ upkeep_electric_kw.T * per_k, most_per_k),
-            "cop": ratio(self.members @ heat_kw.T, most_kw, 1.0),
+            "cop": (cop := ratio(self.members @ heat_kw.T, most_kw, 1.0)),
+            "cop_per_k": ratio(self.members @ (warmer_cop * electric_kw).T, most_kw, 1.0) - cop,
+            "cop_degc": ratio(self.members @ usual_degc, self.members.sum(axis=1), 0.0),
+            "upkeep_kw": self.members @ upkeep_electric_kw.T,
             "demand_kw": self.members @ demand_kw.T,
             # A warmer tank lowers the COP of all the heat that passes through it.
             "cost_per_k_h": self.members @ dearer_kw_per_k.T,
