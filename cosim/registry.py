@@ -81,6 +81,7 @@ CONTROLLERS = Registry(
     "controller",
     {
         "none": "cosim.control.base:Controller",
+        "low-thermostats": "cosim.control.low_thermostats:LowThermostats",
         "voltage-rule": "cosim.control.rules:VoltageRule",
         "hydrogen-rule": "cosim.control.rules:HydrogenRule",
         "voltage-check": "cosim.control.voltage_check:VoltageCheck",

@@ -46,7 +46,7 @@ class Planner(FeederPlanner):
     def group_tank_degc(self) -> np.ndarray:
         return self.tanks.mean_degc()
 
-    def plan(self, forecast: Any) -> Any:
+    def plan(self, forecast: Any, before: Any = None) -> Any:
         return (plan := super().plan(forecast)) and replace(plan, values=_flat(plan.values))
 
 

@@ -123,7 +123,9 @@ class _Area:
         }
         stations = tuple(_scaled(whole.stations[i], float(shares[i])) for i in self.stations)
         inverters = {
-            n: layout.inverters[h] for n, h in enumerate(self.homes) if h in layout.inverters
+            n: layout.inverters[h]
+            for n, h in enumerate(self.homes.tolist())
+            if h in layout.inverters
         }
         flags: dict[str, Any] = {name: getattr(whole, name)[self.homes] for name in _HOME_FLAGS}
         self.plant = replace(

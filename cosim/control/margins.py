@@ -1,8 +1,8 @@
 """How far each node's voltage may stray from what the AC check expects, at a stated risk.
 
 A home's surprise is its power less what was expected of it. Surprises are taken as independent, so
-the mean, the variance and the third moment of a node's voltage are sums over the homes, weighted by their
-slopes. A gamma distribution with those moments gives the margin. docs/control.md has the method.
+the first three moments of a node's voltage are sums over the homes, weighted by their slopes. A
+gamma distribution with those moments gives the margin. docs/control.md has the method.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ class Margins(Stateful):
             _THIRD_PER_KW * switched_kw,
         ]
         self._sums = _FIRST_WEIGHT * np.array([*first, 0 * _USES_KW])
-        """At each of ``_USES_KW``: the weight, and the sums of surprises squared, cubed and plain."""
+        """At each of ``_USES_KW``: the weight, and the surprises squared, cubed and plain."""
         self._own = np.zeros((2, plant.home_count))
         """Each home's sum of squares, and what the street's moments would make that."""
         self._widened = np.zeros(2)

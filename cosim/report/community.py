@@ -20,6 +20,7 @@ from cosim.report.caveats import (
 )
 from cosim.report.comfort import add_comfort
 from cosim.report.events import add_events, add_who_pays
+from cosim.report.hindsight import add_hindsight
 from cosim.report.kinds import add_kinds
 from cosim.report.money import add_money
 from cosim.report.months import add_months, has_months
@@ -246,7 +247,7 @@ def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Pag
     page.table(*every, "All indicators", legend, folded=True)
     add_kinds(page, runs)
 
-    network = (add_voltage, add_loadings, add_ageing, add_voltage_control)
+    network = (add_voltage, add_hindsight, add_loadings, add_ageing, add_voltage_control)
     at_home = (add_power, add_comfort)
     middle = (*at_home, *network) if len(first.homes) == 1 else (*network, *at_home)
     money_leads = len(first.homes) == 1 or any(map(has_months, drawn))

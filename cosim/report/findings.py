@@ -11,6 +11,7 @@ from cosim.report.money import assumptions
 from cosim.report.page import number
 from cosim.report.view import Run, per_unit
 from cosim.results.catalogue import describe, indicators_of, is_number
+from cosim.results.indicators.hindsight import split
 from cosim.results.indicators.homes import SHORT_OF_HEAT_H
 from cosim.study.document import listed
 
@@ -25,6 +26,7 @@ _MATERIAL_SHARE = 0.1
 # Rises under these are called slight; both are assumed.
 _SLIGHT_DISCOMFORT_KH = 0.1
 _SLIGHT_SHARE_OF_HOT_WATER = 0.001
+_COOLER = {"mean_tank_degc": ("tanks", 1.0), "mean_zone_degc": ("rooms", 0.1)}  # K worth a word
 
 
 def _amount(key: str, value: Any, run: Run) -> str:
@@ -81,6 +83,7 @@ def _voltage(run: Run) -> list[str]:
             f"{lowest}. Stopping all heat pumps, chargers and stations would avoid "
             f"{summary['avoidable_undervoltage_steps']:,} of those steps."
         )
+        found += [_left(run)]
     else:
         found.append(f"The voltage never falls under {floor}; its lowest is {lowest}.")
     if summary["overvoltage_steps"]:
@@ -89,6 +92,34 @@ def _voltage(run: Run) -> list[str]:
             f"and{where_solved} reaches {solved['max_vm_pu'].max():.4f} pu."
         )
     return found
+
+
+def _left(run: Run) -> str:
+    """What hindsight makes of the depth under the limit."""
+    if not (parts := split(run.result.summary, key := "undervoltage_depth_pu_h")) or not parts.run:
+        return ""
+    avoidable_pct = 100 * max(1 - parts.physics / parts.run, 0)
+    words = f"Of its depth of {_own(run, key)}, at most {avoidable_pct:.0f} % is avoidable"
+    words += " with warm homes"
+    if not parts.forecast:
+        return f"{words}."
+    return f"{words}. With perfect forecasts it is {_own(run, f'foresight_{key}')}."
+
+
+def _cooler(run: Run, baseline: Run) -> str:
+    """A lower set-point saves energy, and is no flexibility."""
+    if baseline.result.study["control"]["kind"] == "low-thermostats":
+        return ""
+    cooler = [
+        f"its {name} are {by_k:.{1 + (least_k < 0.5)}f} K cooler"
+        for key, (name, least_k) in _COOLER.items()
+        if all(is_number(one.result.summary.get(key)) for one in (run, baseline))
+        if (by_k := baseline.result.summary[key] - run.result.summary[key]) >= least_k
+    ]
+    return (
+        f"Over the run {listed(cooler)} than the baseline's, which saves energy with no shifting. "
+        "A baseline with control.kind = low-thermostats has the same bands."
+    ) * bool(cooler)
 
 
 def _voltage_control(run: Run) -> list[str]:
@@ -403,7 +434,7 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
     voltage = f"Under-voltage {change('undervoltage_steps')}"
     if both_have("min_voltage_pu"):
         voltage += f", and the lowest voltage {change('min_voltage_pu')}"
-    found.append(f"{voltage}. Peak demand {change('peak_kw', True)}.")
+    found += [f"{voltage}. Peak demand {change('peak_kw', True)}.", _left(run)]
     if own["overvoltage_steps"] or other["overvoltage_steps"]:
         found.append(f"Over-voltage {change('overvoltage_steps')}.")
     if run.has_station and baseline.has_station:
@@ -449,5 +480,5 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
         found.append(f"Its net present value {change('npv')}; the investment {_payback(run)}.")
     if (assumed := assumptions(run.result.study)) != assumptions(baseline.result.study):
         found.append(assumed)
-    found += [*_got_worse(run, baseline), _stores(run, baseline, paired)]
+    found += [_cooler(run, baseline), *_got_worse(run, baseline), _stores(run, baseline, paired)]
     return [sentence for sentence in found if sentence]

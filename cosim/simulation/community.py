@@ -162,7 +162,7 @@ class Community:
             raise SimulationError("interrupted")
 
     def look_back(self, result: Result, summary: Mapping[str, Any]) -> dict[str, Any]:
-        """After ``simulate``, the indicators of ``control.hindsight``. Without it there are none."""
+        """After ``simulate``, the indicators of ``control.hindsight``, if the study has it."""
         if not self._setup.study.control.hindsight:
             return {}
         self._progress("Bounding the run with hindsight", 0, 0)

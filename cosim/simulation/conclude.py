@@ -20,7 +20,6 @@ from cosim.results.result import Result
 from cosim.simulation.log import RunLog
 from cosim.study.schema import Study
 
-
 LookBack = Callable[[Result, Mapping[str, Any]], dict[str, Any]]
 
 

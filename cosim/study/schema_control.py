@@ -51,6 +51,7 @@ class Control(Section):
         "envelope",
         "droop",
         "network-price",
+        "low-thermostats",
     ] = Field("none", description="`none` leaves the homes to their thermostats")
     homes: Literal["none", "timer", "price-response"] | None = Field(
         None,
@@ -146,8 +147,8 @@ class Control(Section):
     )
     hindsight: bool = Field(
         False,
-        description="Also find the best that warm homes allowed, and run with perfect forecasts, to "
-        "split what is left into physics, forecast and controller",
+        description="Also find the best that warm homes allowed, and run with perfect forecasts, "
+        "to split what is left into physics, forecast and controller",
     )
     rule: Rule = Field(Rule(), description="Settings of the published rules")
     file: Path | None = Field(None, description="The Python file or the FMU of your controller")
@@ -174,9 +175,11 @@ class Control(Section):
         "risk": "kind is voltage-check|optimal|python",
         "fairness": "kind is voltage-check|optimal|python",
         "min_run_minutes min_rest_minutes": "kind is voltage-check|optimal|python or bound is true",
-        "tank_min_degc": under("voltage-check", "optimal", "python", *KINDS) + _BOUNDED,
+        "tank_min_degc": under("low-thermostats", "voltage-check", "optimal", "python", *KINDS)
+        + _BOUNDED,
         "tank_max_degc preheat_k": under("optimal", "python", *KINDS) + _BOUNDED,
-        "coast_k": under("optimal", "python", "timer", "price-response") + " or hindsight is true",
+        "coast_k": under("low-thermostats", "optimal", "python", "timer", "price-response")
+        + " or hindsight is true",
         "solver": "kind is optimal|python or bound is true",
         "homes opt_out_share override_k": under(*OPERATORS),
         "tie_break": under("price-response"),

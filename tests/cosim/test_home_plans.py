@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from buildings.reduced.twin import Twin
-from cosim.control.schemes import network_price
 from cosim.control.matrix import Matrix
+from cosim.control.schemes import network_price
 from cosim.control.schemes.network_price import Limits, agree
 from cosim.control.schemes.timer import Timer
 from cosim.results.indicators.homes import by_home

@@ -1,6 +1,6 @@
 """Tanks and rooms in hindsight, as departures from what the run did."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -188,7 +188,9 @@ class Heating:
             habits[name] = habits[name] + heating_k
         own = {"tank_setpoint_degc": self._record.plant.tank_setpoint_degc}
         rooms_degc = np.zeros((len(truth), len(self._heats), len(ROOMS)))
-        fleets = [(predictor.twins, slice(None), own)] * bool(predictor.is_modelled.any())
+        fleets: list[Any] = [(predictor.twins, slice(None), own)] * bool(
+            predictor.is_modelled.any()
+        )
         if predictor.dwellings:
             fleets += [
                 (predictor.dwellings, predictor.is_ordinary, own | {COOLING_OFFSET: cooling_k})

@@ -33,7 +33,7 @@ class Tangents:
         found, watched = [], []
         for step, taps in enumerate(record.taps):
             held = {"taps": taps, "held": True} if len(taps) else {}
-            flow = self.model.solve(p_kw[step], q_kvar[step], **held)  # type: ignore[arg-type]
+            flow = self.model.solve(p_kw[step], q_kvar[step], **held)
             watched += [[*nodes, flow.node_vm_pu.argmin(), flow.node_vm_pu.argmax()]]
             worst = [np.nan_to_num(flow.loading_percent).argmax()] * bool(len(branches))
             found += [vars(sensitivity(flow, watched[-1], [*branches, *worst]))]

@@ -4,6 +4,8 @@ Each group of homes has a power in every step. Stores are checked at the end of 
 leaves it freer than real homes are. The run itself is always one of its solutions.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cosim.control.hindsight.heating import Heating
@@ -27,6 +29,15 @@ _ROUNDS = 30
 _PASSED = 1e-3  # in kW at the home that matters most, by which a row left out may be broken
 
 
+class _Knob(NamedTuple):
+    """What moves the network. Its columns and the run's values are by (member, step)."""
+
+    columns: np.ndarray
+    run: np.ndarray
+    slopes: dict[str, np.ndarray]
+    """For each kind of limit, by (step, row, member)."""
+
+
 class Hindsight:
     """``groups`` is the most places that the homes are pooled into."""
 
@@ -38,7 +49,7 @@ class Hindsight:
         sizes = np.diff([*range(0, clock.steps, clock.steps_in(1)), clock.steps])
         member = self._group(groups or _GROUPS[plant.wiring.three_phase])
         self._pool = Pooling(member, sizes, clock.step_h)
-        self._knobs: list[tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]] = []
+        self._knobs: list[_Knob] = []
         self._add_homes()
         self._add_levers()
         self._add_bills()
@@ -47,9 +58,10 @@ class Hindsight:
         self._matrix.finish()
         # Devex pricing, and the primal method after each new aim, are five times as quick here.
         self._matrix.set_options(simplex_dual_edge_weight_strategy=1, simplex_strategy=0)
-        self._columns, self._run = (np.vstack([of[n] for of in self._knobs]).T for n in (0, 1))
+        self._columns = np.vstack([knob.columns for knob in self._knobs]).T
+        self._run = np.vstack([knob.run for knob in self._knobs]).T
         self._slopes = {
-            kind: np.concatenate([slopes[kind] for *_, slopes in self._knobs], axis=2)
+            kind: np.concatenate([knob.slopes[kind] for knob in self._knobs], axis=2)
             for kind in KINDS
         }
         self._is_in = {
@@ -106,7 +118,7 @@ class Hindsight:
         ):
             matrix.add(rows[:, block_of], (-1 / pool.sizes[block_of], self._p_kw))
         slopes = self._slopes_of(np.abs(self._run_kw).sum(axis=0), 1, plant.wiring.home_kvar_per_kw)
-        self._knobs += [(self._p_kw, pool.member @ self._run_kw.T, slopes)]
+        self._knobs += [_Knob(self._p_kw, pool.member @ self._run_kw.T, slopes)]
 
     def _store(self, stored: np.ndarray, start: np.ndarray, *flows: Term) -> None:
         is_first = np.arange(stored.shape[1]) == 0
@@ -165,21 +177,21 @@ class Hindsight:
                 self._by_step(len(member), 0, member @ pv_kw.T),
                 self._fixed_kw - cut_kw,
             )
-            self._knobs += [(cut, member @ cut_kw.T, self._slopes_of(pv_kw.sum(axis=0), 1, 0))]
+            self._knobs += [_Knob(cut, member @ cut_kw.T, self._slopes_of(pv_kw.sum(axis=0), 1, 0))]
             self._meter += [(1, cut)]
         if "reactive-power" in names:
             run_kvar = record.homes["inverter_kvar"]
             most_kvar = np.maximum(spare_kvar(plant, pv_kw, yields=True), np.abs(run_kvar))
             kvar = self._by_step(len(member), -member @ most_kvar.T, member @ most_kvar.T)
             self._knobs += [
-                (kvar, member @ run_kvar.T, self._slopes_of(most_kvar.sum(axis=0), 0, 1))
+                _Knob(kvar, member @ run_kvar.T, self._slopes_of(most_kvar.sum(axis=0), 0, 1))
             ]
         if changers := plant.wiring.feeder.tap_changers:
             low, high = np.array([[[one.lowest], [one.highest]] for one in changers]).swapaxes(0, 1)
             rise_pu = rise_pu_per_tap(self._tangents.model)[self._tangents.nodes]
             none = np.zeros((*self._tangents.rows["loading"].lack.shape, len(changers)))
             slopes = {"under": -rise_pu, "over": rise_pu, "loading": none}
-            self._knobs += [(self._by_step(len(changers), low, high), record.taps.T, slopes)]
+            self._knobs += [_Knob(self._by_step(len(changers), low, high), record.taps.T, slopes)]
 
     def _add_bills(self) -> None:
         """A group's power may go to whichever of its meters has PV to spare."""
@@ -207,7 +219,7 @@ class Hindsight:
             kind: (rows.per_kw + rows.per_kvar * wiring.kvar_per_kw)[..., wiring["station"]]
             for kind, rows in self._tangents.rows.items()
         }
-        self._knobs += [(p_kw, record.station_kw.T, slopes)]
+        self._knobs += [_Knob(p_kw, record.station_kw.T, slopes)]
         self._made: Term | None = self._add_hydrogen(models[0], p_kw) if len(models) == 1 else None
 
     def _add_hydrogen(self, model: StationModel, p_kw: np.ndarray) -> Term:
@@ -258,7 +270,7 @@ class Hindsight:
         return found_kw
 
     def _add_limits(self) -> None:
-        """Each kind is counted in kW at the home that matters most, which keeps the scales alike."""
+        """Each kind is counted in kW at the home that matters most, so that scales are alike."""
         matrix, homes, one = self._matrix, self._record.plant.wiring["home"], np.arange(1)
         self._per_kw, self._excess, self._total = {}, {}, {}
         for kind, rows in self._tangents.rows.items():
@@ -293,7 +305,7 @@ class Hindsight:
         return has_added
 
     def _least(self, *aim: Term, kept: bool = False) -> float:
-        """The least of ``aim`` with warm homes; if ``kept``, with no worse a network than the run."""
+        """The least ``aim`` with warm homes; if ``kept``, with limits passed no further."""
         own, lacking = (self._matrix.dense(terms) for terms in (aim, self._lacking))
         for kind, total in self._total.items():
             most = self.of_run(kind) / self._per_kw[kind] + _PASSED if kept else np.inf

@@ -163,7 +163,7 @@ class FeederOptimal(FeederCheck):
         )
 
     def _setpoints(self, plan: Plan, age: int, forecast: Conditions) -> dict[str, Any]:
-        """Those of tanks and rooms, with every heat pump that feeds rooms from a tank free to run."""
+        """Those of tanks and rooms. A tank that feeds rooms gets that of a running heat pump."""
         plant, homes = self.plant, self._planner.homes
         tank_degc = np.where(
             self._may_charge, plant.control.tank_max_degc, plant.tank_setpoint_degc

@@ -176,7 +176,7 @@ class Levers:
     def curtail(
         self, step: NextStep, home_kw: np.ndarray, generation_kw: ArrayLike
     ) -> tuple[dict[str, np.ndarray], np.ndarray, NextStep]:
-        """Export limits for the over-voltage that is left, and the homes and the step under them."""
+        """Export limits for the over-voltage that is left, and the homes and step under them."""
         if "curtailment" not in self._names:
             return {}, home_kw, step
         check, cut_kw = self._check, np.zeros(len(home_kw))

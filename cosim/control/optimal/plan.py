@@ -24,10 +24,11 @@ from hydrogen.ratings import Ratings
 from network.sensitivity import sensitivity
 
 _GROUPS_PER_PHASE = 4
-_SURE_SHARE = 0.8  # of a group's heat pumps count after the first hour, as a full tank starts none
+# After the first hour this share of a group is not counted on, as a nearly full tank cannot start.
+_UNSURE_SHARE = 0.2
 _FOLLOWED = (  # the numbers that are needed to turn a plan into commands
     *("low_k", "high_k", "give_k", "forced_kw_per_k"),
-    *("tank_floor_degc", "tank_start_degc", "cop"),
+    *("tank_floor_degc", "tank_start_degc", "cop", "heat_pump_max_kw"),
 )
 _LATER_BLOCKS_H = (1, 1, 1, 2, 2, 2, 2)  # then 4 hours each
 
@@ -80,8 +81,7 @@ class FeederPlanner(Stateful):
         """``sizes`` gives the steps in each block."""
         self._plant, self._predictor, self._check, self._margins = plant, predictor, check, margins
         self.sizes, self._block_h, self._peak_kw = sizes, sizes * plant.clock.step_h, 0.0
-        is_later = np.cumsum(self._block_h) - self._block_h >= 1
-        self._surely = np.where(is_later, _SURE_SHARE, 1.0)
+        self._is_later = np.cumsum(self._block_h) - self._block_h >= 1
         self._tangents = tangents = Tangents(plant, check)
         unloaded = sensitivity(check.even_flow(0.0), tangents.nodes, [])
         self.member = self._group(-check.vm_per_kw(unloaded)[:, check.homes])
@@ -156,12 +156,15 @@ class FeederPlanner(Stateful):
         by_block = self._basis.means(fixed_kw), self._basis.means(pv_kw)
         inputs[self.levers.name] = self.levers.inputs(*by_block, prices["cost_per_kwh"])
         if self._plant.control.objective == "cost":
-            prices |= self._at_each_meter(fixed_kw, sum(of["heat_pump_max_kw"] for of in stores))
+            prices |= self._at_each_meter(
+                fixed_kw, np.sum([of["heat_pump_max_kw"] for of in stores], 0)
+            )
         for tanks, given in zip(self.homes.stores, stores, strict=True):
             given["cost_per_k_h"] *= np.abs(prices["cost_per_kwh"]) + prices["import_premium"]
             if not self._margins.is_relaxed:
                 tanks.with_true_cop(given, before)
-                given["heat_pump_max_kw"] = given["heat_pump_max_kw"] * self._surely
+                unsure = _UNSURE_SHARE * np.outer(tanks.crowd, self._is_later)
+                given["heat_pump_max_kw"] = given["heat_pump_max_kw"] * (1 - unsure)
         if (solution := self.programme.solve(inputs)) is None:
             return None
         for name, given in inputs.items():

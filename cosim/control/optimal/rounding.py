@@ -6,7 +6,8 @@ from cosim.control.ac_check import Switchable
 from cosim.control.optimal.flexibility import Plan
 from cosim.control.optimal.tanks import Tanks
 
-_CATCH_UP_H = 1.0  # a group whose tanks drift from the plan aims to be back in this time
+_CATCH_UP_H = 1.0  # a large group whose tanks drift from the plan aims to be back in this time
+_ROUNDED_UP = 0.4  # of one heat pump
 _TOP_SHARE = 0.2  # of a heat pump's urgency, for what it takes beyond its least power
 _DEVICE_URGENCY = 1e-12  # devices give way before heat pumps
 
@@ -22,7 +23,13 @@ def group_kw(plan: Plan, tanks: Tanks, age: int) -> np.ndarray:
     planned_degc = (1 - done) * path_degc[:, block] + done * path_degc[:, block + 1]
     behind_kwh = (planned_degc - tanks.mean_degc()) * tanks.kwh_per_k
     now = plan.now(tanks.name, age)
-    return (now["heat_pump_kw"] + behind_kwh / now["cop"] / _CATCH_UP_H) * ~tanks.is_forced(now)
+    catch_up_h = np.maximum(_CATCH_UP_H * tanks.crowd, tanks.basis.plant.clock.step_h)
+    p_kw = now["heat_pump_kw"] + behind_kwh / now["cop"] / catch_up_h
+    # What is rounded away cannot be made up if the group is to run flat out next, so it goes up.
+    after = min(block + 1, len(sizes) - 1)
+    is_last = planned["heat_pump_kw"][:, after] > 0.99 * planned["heat_pump_max_kw"][:, after]
+    one_kw = now["heat_pump_max_kw"] / tanks.members.sum(axis=1).clip(1)
+    return (p_kw + _ROUNDED_UP * one_kw * is_last) * ~(tanks.is_forced(now) & (tanks.crowd > 0))
 
 
 def rounded(
@@ -36,6 +43,7 @@ def rounded(
     """The free heat pumps that make up each group's power, those of highest priority first."""
     wanted, rank, left_kw = np.zeros(len(p_kw), dtype=bool), np.argsort(-priority), 0.0
     for of_group, own_kw in zip(members, planned_kw, strict=True):
+        left_kw *= of_group.sum() > 1  # a home on its own has no room for another's rounding
         left_kw += own_kw - of_group @ (p_kw * must_run)
         order = rank[((of_group > 0) & is_free & (p_kw > 0))[rank]]
         taken = order[np.cumsum(p_kw[order]) - p_kw[order] / 2 <= left_kw]

@@ -148,6 +148,11 @@ class Tanks(Flexibility):
     def most_kw(self, inputs: Mapping[str, np.ndarray]) -> np.ndarray:
         return inputs["heat_pump_max_kw"]
 
+    @property
+    def crowd(self) -> np.ndarray:
+        """How much each group's tanks may differ: 0 for a single one, and near 1 for many."""
+        return 1 - 1 / self.members.sum(axis=1).clip(1)
+
     def mean_degc(self) -> np.ndarray:
         predictor, own_degc = self.basis.predictor, self.basis.plant.tank_setpoint_degc
         heat_kwh = self.home_kwh_per_k * predictor.measured_kw("tank_degc")
@@ -271,23 +276,27 @@ class Tanks(Flexibility):
         """For the groups, from values by (block, home). The first two are those at full load."""
         basis, predictor = self.basis, self.basis.predictor
         control, margins, start_degc = basis.plant.control, basis.margins, self.mean_degc()
-        ceiling_degc = control.tank_max_degc - margins.tank_spread_k * _SPREAD_AT_THE_TOP
-        floor_degc = min(control.tank_min_degc + margins.tank_spread_k, ceiling_degc)
-        end_degc = floor_degc if margins.is_relaxed else min(usual_degc.mean(), ceiling_degc)
+        crowd = self.crowd[:, None]
+        spread_k = margins.tank_spread_k * crowd
+        ceiling_degc = control.tank_max_degc - spread_k * _SPREAD_AT_THE_TOP
+        floor_degc = np.minimum(control.tank_min_degc + spread_k, ceiling_degc)
+        end_degc = floor_degc if margins.is_relaxed else np.minimum(usual_degc.mean(), ceiling_degc)
         most_kw = self.members @ electric_kw.T
         reserve_k = basis.means(predictor.reserve_k(forecast)) * (not margins.is_relaxed)
         reserve_k = ratio(self.members @ reserve_k.T, self.members.sum(axis=1)[:, None], 0.0)
         # No tank may rest through a step that would empty it, so a group stays that much higher.
         step_kwh = self.members @ demand_kw.T * basis.plant.clock.step_h * _DRAINED_SHARE
-        drain_k = ratio(step_kwh, self.kwh_per_k[:, None], 0.0) * (margins.tank_spread_k > 0)
+        drain_k = (
+            ratio(step_kwh, self.kwh_per_k[:, None], 0.0) * crowd * (margins.tank_spread_k > 0)
+        )
         kept_degc = np.minimum(floor_degc + np.maximum(reserve_k, drain_k), ceiling_degc)
-        give_k = (kept_degc - control.tank_min_degc - margins.tank_spread_k / 2 - drain_k).clip(0)
-        per_k = margins.forced_run_share / max(margins.forced_run_k, 1.0)
+        give_k = (kept_degc - control.tank_min_degc - spread_k / 2 - drain_k).clip(0)
+        per_k = crowd * margins.forced_run_share / max(margins.forced_run_k, 1.0)
         most_per_k = most_kw / 2 / np.maximum(margins.forced_run_k + give_k, 1.0)
         return {
             "tank_start_degc": start_degc,
-            "tank_ceiling_degc": np.maximum(start_degc, ceiling_degc),
-            "tank_end_degc": np.full(len(start_degc), end_degc),
+            "tank_ceiling_degc": np.maximum(start_degc, ceiling_degc[:, 0]),
+            "tank_end_degc": end_degc[:, 0],
             "tank_floor_degc": kept_degc,
             "give_k": give_k,
             "cost_per_kwh_h_given": np.array([_PER_KWH_H_OF_RESERVE[control.objective]]),

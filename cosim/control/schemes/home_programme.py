@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cosim.control.matrix import Matrix, Term
 from cosim.control.optimal.flexibility import PER_KWH_LATE
 from cosim.control.optimal.homes import PlannedHomes
 from cosim.control.optimal.tanks import TANK_ROOM_DEGC, Tanks
-from cosim.control.matrix import Matrix, Term
 
 _PER_KWH_OVER_THE_LIMIT = 50.0
 # The heat that cooler rooms save is charged at a little over the lowest price, so that they pay

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from cosim.assets.conditions import Conditions
+from cosim.control.matrix import quiet_highs, reaches_optimum
 from cosim.control.optimal.flexibility import PlanBasis
 from cosim.control.schemes.base import Notice, Orders, Scheme, Street
 from cosim.control.schemes.home_programme import HomeProgramme
-from cosim.control.matrix import quiet_highs, reaches_optimum
 from cosim.control.tangents import Tangents
 from cosim.solvers import own_thread_pool
 

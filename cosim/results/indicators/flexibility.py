@@ -258,6 +258,8 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
     if np.isnan(bound_kg) and all(result.study[key] == reference.study.get(key) for key in plant):
         bound_kg = reference_bound_kg
     gap_kg = bound_kg - both("hydrogen_kg")[1]
+    depth, reference_depth = both("undervoltage_depth_pu_h")
+    avoidable = reference_depth - both("hindsight_undervoltage_depth_pu_h")[0]
     has_station = all(run.each_station for run in (result, reference))
     return {
         **{name: _share(*both(key)) for name, key in _RATIOS.items()},
@@ -266,6 +268,9 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
         "avoidable_undervoltage_fall_pct": None
         if hides_steps or len(limits_pu) > 1
         else 100 * fall,
+        "depth_gap_closed_pct": 100 * _share(reference_depth - depth, avoidable)
+        if len(limits_pu) == 1 and avoidable > 0
+        else None,
         "hydrogen_gap_closed_pct": 100 * _share(change("hydrogen_kg"), gap_kg),
     }
 

@@ -93,6 +93,8 @@ def _totals(result: Result) -> pd.DataFrame:
             cold_k, hot_k = _outside_band_k(state, lows_degc, comfort["max_degc"])
             sums["cold_kh"] += cold_k.sum(axis=0) * step_h / 2
             sums["hot_kh"] += hot_k.sum(axis=0) * step_h / 2
+        sums["mean_tank_degc"] += block["tank_degc"].sum(axis=0) / len(result.community)
+        sums["mean_zone_degc"] += block["zone_degc"].sum(axis=0) / len(result.community)
         is_held_back = (block["zone_offset_k"] < 0) | (working_kw(block) <= RUNNING_KW) & (
             (block["heat_pump_allowed"] == 0) | (block["tank_setpoint_degc"] < own_tank_degc)
         )
@@ -225,6 +227,8 @@ def home_indicators(result: Result) -> dict[str, Any]:
         "battery_change_kwh": total(homes["end_battery_kwh"] - homes["start_battery_kwh"]),
         "ev_owed_change_kwh": total(homes["end_ev_need_kwh"] - homes["start_ev_need_kwh"]),
         "homes_short_of_heat": (homes["short_of_heat_h"] >= SHORT_OF_HEAT_H).sum(),
+        "mean_tank_degc": mean(homes["mean_tank_degc"]),
+        "mean_zone_degc": mean(homes["mean_zone_degc"]),
         "end_tank_degc": mean(homes["end_tank_degc"]),
         "end_zone_degc": mean(homes["end_zone_degc"]),
     }
