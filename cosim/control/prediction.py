@@ -23,6 +23,7 @@ _WATER_KJ_PER_L_K = 4.187
 _RESERVE_H = 3.5
 _MOST_RESERVE_K = 7.0
 _ROOMS = ("zone_degc", "living_degc", "downstairs_degc", "upstairs_degc")
+_OVER_THE_LEAST = 1.2  # since the COP of the coming step may be lower than expected
 _SUN_ROOM_K = 2.0
 _WARMTH_FADES_K_PER_H = 0.05
 
@@ -38,6 +39,7 @@ class NextStep:
     reserve_k: np.ndarray
     loads_kw: np.ndarray  # one element for each further load
     own_change_kva: np.ndarray | float = 0.0  # as in `Conditions`
+    least_kw: np.ndarray | float = np.inf  # the lowest limit at which a heat pump still runs
 
     def with_less_pv(self, cut_kw: np.ndarray) -> "NextStep":
         return replace(self, fixed_kw=self.fixed_kw + cut_kw, pv_kw=self.pv_kw - cut_kw)
@@ -239,7 +241,10 @@ class Predictor(Stateful):
             )
             for allowed in (1, 0)
         )
+        moved_kw = (free["heat_pump_heat_kw"] + free["heat_removed_kw"]).clip(1e-9)
+        least_share = _OVER_THE_LEAST * self.dwellings.plants.pumps.least_kw / moved_kw
         own = {
+            "least_kw": least_share * free["heat_pump_kw"],
             "fixed_kw": free["p_kw"] - free["heat_pump_kw"],
             "pv_kw": free["pv_kw"],
             "heat_pump_kw": free["heat_pump_kw"],
@@ -252,15 +257,6 @@ class Predictor(Stateful):
             for name, values in own.items()
         }
         return replace(step, **merged)
-
-    def least_kw(self, outdoor_degc: float) -> np.ndarray:
-        """The lowest limit at which each heat pump surely still runs; infinite if it takes none."""
-        least_kw = np.full(len(self.is_ordinary), np.inf)
-        if self.dwellings:
-            plants = self.dwellings.plants
-            worst_cop = plants.tank_cop(outdoor_degc, self._plant.control.tank_max_degc)
-            least_kw[self.is_ordinary] = plants.pumps.least_kw / worst_cop
-        return least_kw
 
     def ev_need_kwh(self, forecast: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """What each car needs, and its hours left, in the coming step.

@@ -170,7 +170,9 @@ def test_the_voltage_is_held_on_lines_with_no_rating(tmp_path, kind, unrated):
         runs.run(tmp_path / name, street, OPTIMAL, {"control.kind": name}).summary
         for name in ("none", kind)
     )
-    assert held["avoidable_undervoltage_steps"] < none["avoidable_undervoltage_steps"] / 2
+    # Where the limit cannot be held, a plan takes more low steps to make them shallower.
+    key = "undervoltage_depth_pu_h" if kind == "optimal" else "avoidable_undervoltage_steps"
+    assert held[key] < none[key] / 2
 
 
 def test_a_peak_in_the_warm_up_excuses_none_in_the_run(unbalanced):

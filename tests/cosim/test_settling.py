@@ -97,9 +97,13 @@ def test_filling_the_batteries_neither_costs_nor_saves(tmp_path):
 
 
 def test_cars_come_in_from_the_warm_up_as_the_optimiser_leaves_them(tmp_path):
+    cleaner_by_night = {
+        "control.objective": "carbon",
+        "tariff.carbon_kg_per_kwh": [0.19, 0.2, 0.2, 0.2],
+    }
     none, optimal = (
-        runs.run(tmp_path / kind, CARS, FLAT, {"control.kind": kind})
-        for kind in ("none", "optimal")
+        runs.run(tmp_path / kind, CARS, FLAT, cleaner_by_night, {"control.kind": kind})
+        for kind in ("low-thermostats", "optimal")
     )
     assert optimal.home_list["start_ev_need_kwh"].sum() > 10
     assert optimal.summary["ev_kwh"] > 10

@@ -176,3 +176,16 @@ def test_the_trunk_is_overloaded_and_the_station_that_it_does_not_feed_runs_on(t
     assert any("cables are assumed by their type" in note for note in result.manifest["notes"])
     assert result.summary["peak_line_loading_pct"] > 120
     assert (result.community.query("line_loading_pct > 100")["station_kw"] > 50).all()
+
+
+def test_on_energyplus_homes_the_optimiser_leaves_less_depth_than_the_check(tmp_path):
+    weak = {"homes.model": "energyplus", "homes.count": 4, "homes.ev.share": 0.5}
+    weak |= {"time.start": "2017-02-09 14:00", "time.days": 1 / 3, "control.horizon_hours": 8}
+    weak |= {"network.min_voltage_pu": 1.005, "control.warm_up": False}
+    check, optimal = (
+        street(tmp_path / kind, weak, {"control.kind": kind}).summary
+        for kind in ("voltage-check", "optimal")
+    )
+    assert optimal["undervoltage_depth_pu_h"] < 0.5 * check["undervoltage_depth_pu_h"]
+    assert optimal["min_voltage_pu"] >= check["min_voltage_pu"]
+    assert optimal["cold_discomfort_kh"] <= check["cold_discomfort_kh"]

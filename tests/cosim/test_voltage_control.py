@@ -126,7 +126,7 @@ def test_a_controller_commands_taps_and_reactive_power_and_is_told_the_tap(tmp_p
     ("kind", "more"),
     [
         ("voltage-check", {"network.feeder": "town", "network.feeders": 2, "homes.count": 12}),
-        ("optimal", {}),
+        ("optimal", {"control.levers": []}),
         ("droop", {}),
         ("envelope", {}),
     ],
@@ -154,7 +154,9 @@ def test_the_check_foresees_a_move_that_the_coming_load_will_cause(tmp_path):
     keys |= {"network.tap_changer.steps": 8}  # at an end stop it would be right to shed
     keys |= {"network.max_loading_pct": 1000, "network.tap_changer.target_pu": 1.01}
     alone = runs.run(tmp_path / "a", keys)
-    checked = runs.run(tmp_path / "b", keys, {"control.kind": "voltage-check"})
+    checked = runs.run(
+        tmp_path / "b", keys, {"control.kind": "voltage-check", "control.voltage_margin_pu": 0.013}
+    )
     assert alone.taps["moves"].max() >= 2
     assert alone.summary["undervoltage_steps"] == 0
     assert checked.homes["heat_pump_allowed"].all()

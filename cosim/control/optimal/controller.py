@@ -109,8 +109,7 @@ class FeederOptimal(FeederCheck):
         firm_kw, optional_kw = np.zeros((2, len(planner.devices), plant.home_count))
         for n, device in enumerate(planner.devices):
             firm_kw[n], optional_kw[n] = device.follow(plan.now(device.name, age), forecast, step)
-        least_kw = predictor.least_kw(forecast.outdoors.outdoor_degc[0])
-        loads = Loads(step.heat_pump_kw * is_free, least_kw, urgency, optional_kw)
+        loads = Loads(step.heat_pump_kw * is_free, step.least_kw, urgency, optional_kw)
         other_kw = step.fixed_kw + step.heat_pump_kw * must_run + firm_kw.sum(axis=0)
         other_kw = other_kw + predictor.other_devices_kw(but=[d.name for d in planner.devices])
         generation_kw = forecast.generation_kw[0]

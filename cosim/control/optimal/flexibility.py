@@ -60,7 +60,9 @@ class Plan:
     def now(self, asset: str, age: int) -> dict[str, np.ndarray]:
         """An asset's values in the block that is ``age`` steps into the plan."""
         block, count = self.block_of_step[age], self.block_of_step[-1] + 1
-        return {n: v[..., block] for n, v in self.values[asset].items() if v.shape[-1:] == (count,)}
+        return {
+            n: v[..., block] for n, v in self.values[asset].items() if np.shape(v)[-1:] == (count,)
+        }
 
 
 class Flexibility(Stateful):

@@ -15,9 +15,10 @@ from network.flow import PowerFlow
 
 _USUAL_KVAR_SHARE = 0.44  # of the rating, for an inverter with no curve; IEEE 1547, category B
 _LEAST_USEFUL = 0.1  # of the strongest effect
-_ROUNDS = 6
-_UNDER_OVER = np.array([3.0, 1.0])  # what a pu past each limit weighs, when no tap keeps both
-_WORTH_A_MOVE_PU = 1e-3
+_ROUNDS = 12
+_UNDER_OVER = np.array([2.0, 1.0])  # what a pu past each limit weighs, when no tap keeps both
+_OF_A_MARGIN = 0.2  # and the share of that for a pu into its margin
+_WORTH_A_MOVE_PU = 2e-4
 _PER_MOVE, _PER_KVARH = 0.01, 0.001
 
 
@@ -149,7 +150,11 @@ class Levers:
 
         def harm_pu(taps: np.ndarray) -> float:
             check.taps = taps
-            return float(_UNDER_OVER @ (-room_pu().min(axis=1)).clip(0))
+            lack_pu = -room_pu()
+            within_pu, past_pu = (
+                of.max(axis=1).clip(0) for of in (lack_pu, lack_pu - check.margins_pu)
+            )
+            return float(_UNDER_OVER @ (_OF_A_MARGIN * within_pu + past_pu))
 
         if self._changers:
             least_pu = harm_pu(best := self._position.astype(int))
@@ -164,9 +169,9 @@ class Levers:
         if "reactive-power" in self._names:
             most_kvar, kvar = spare_kvar(self._plant, step.pv_kw), np.zeros(len(home_kw))
             for _ in range(_ROUNDS):
-                side, node = np.unravel_index((room := room_pu()).argmin(), room.shape)
-                sign, effect = (-1, 1)[side], check.fall_pu_per_kvar[node, check.homes]
-                more = _shared(-room[side, node], effect, most_kvar - sign * kvar)
+                lack_pu, effects = -room_pu(), check.fall_pu_per_kvar[:, check.homes]
+                sign = 1 if lack_pu[1].max() > lack_pu[0].max() else -1
+                more, _ = _shared(lack_pu[int(sign > 0)], effects, most_kvar - sign * kvar)
                 if not more.any():
                     break
                 check.inverter_kvar = kvar = kvar + sign * more
@@ -180,22 +185,34 @@ class Levers:
         if "curtailment" not in self._names:
             return {}, home_kw, step
         check, cut_kw = self._check, np.zeros(len(home_kw))
-        most_kw = self._exported_kw(home_kw, step.pv_kw)
+        most_kw, is_held = self._exported_kw(home_kw, step.pv_kw), cut_kw > 0
         for _ in range(_ROUNDS):
             lost = step.with_less_pv(cut_kw)
             over_pu = -check.room_pu(check.flow(lost, home_kw + cut_kw, generation_kw))[1]
-            node = (over_pu := np.nan_to_num(over_pu)).argmax()
-            more_kw = _shared(over_pu[node], check.fall_pu_per_kw[node], most_kw - cut_kw)
+            more_kw, matters = _shared(
+                np.nan_to_num(over_pu), check.fall_pu_per_kw, most_kw - cut_kw
+            )
+            is_held |= matters & self._has_panels
             if not more_kw.any():
                 break
             cut_kw += more_kw
-        limit_kw = np.where(cut_kw > 0, (-home_kw - cut_kw).clip(0), np.inf)
+        limit_kw = np.where(is_held, (-home_kw - cut_kw).clip(0), np.inf)
         return {"export_limit_kw": limit_kw}, home_kw + cut_kw, step.with_less_pv(cut_kw)
 
 
-def _shared(lack_pu: float, effect: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """The homes that matter all give the same share of what they have, until that is enough."""
-    most = most.clip(0) * (effect > _LEAST_USEFUL * max(effect.max(), 0))
-    if lack_pu < 1e-5 or not (all_pu := effect @ most) > 1e-9:
-        return 0 * most
-    return most * min(lack_pu / all_pu, 1)
+def _shared(
+    lack_pu: np.ndarray, effects: np.ndarray, most: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each home gives for the worst node that can be helped, and which matter to any in need.
+
+    The homes that matter to it all give the same share of ``most``, until that is enough.
+    """
+    nodes = np.flatnonzero(lack_pu > 1e-5)
+    effects = effects[nodes]
+    matters = effects > _LEAST_USEFUL * effects.max(axis=1, keepdims=True, initial=0)
+    all_pu = (effects * matters) @ most.clip(0)
+    if not (all_pu > 1e-9).any():
+        return 0 * most, matters.any(axis=0)
+    worst = (lack_pu[nodes] * (all_pu > 1e-9)).argmax()
+    share = min(lack_pu[nodes[worst]] / all_pu[worst], 1)
+    return share * most.clip(0) * matters[worst], matters.any(axis=0)

@@ -8,7 +8,7 @@ from cosim.control.optimal.tanks import Tanks
 
 _CATCH_UP_H = 1.0  # a large group whose tanks drift from the plan aims to be back in this time
 _ROUNDED_UP = 0.4  # of one heat pump
-_TOP_SHARE = 0.2  # of a heat pump's urgency, for what it takes beyond its least power
+_TOP_SHARE = 0.01  # of a heat pump's urgency, for what it takes beyond its least power
 _DEVICE_URGENCY = 1e-12  # devices give way before heat pumps
 
 
@@ -60,7 +60,11 @@ class Loads:
     """
 
     def __init__(
-        self, pump_kw: np.ndarray, least_kw: np.ndarray, urgency: np.ndarray, devices_kw: np.ndarray
+        self,
+        pump_kw: np.ndarray,
+        least_kw: np.ndarray | float,
+        urgency: np.ndarray,
+        devices_kw: np.ndarray,
     ) -> None:
         self._least_kw, base_kw = least_kw, np.minimum(pump_kw, least_kw)
         self.p_kw = np.vstack([base_kw, pump_kw - base_kw, devices_kw])
