@@ -112,7 +112,7 @@ def _tables(found: Summaries) -> Iterator[str]:
         ("Cold rooms, K h a home and week", "cold_discomfort_kh", _mean, "{:.3f}"),
         ("Hot water unmet, kWh", "hot_water_unmet_kwh", sum, "{:.1f}"),
         ("Heat pumps, settled, kWh", "settled_heat_pump_kwh", sum, "{:,.0f}"),
-        ("Steps under the assured voltage, %", "margin_passed_pct", _mean, "{:.2f}"),
+        ("Steps past a margin, %", "margin_passed_pct", _mean, "{:.2f}"),
         ("Fallback steps", "fallback_steps", sum, "{:.0f}"),
     ):
         yield from _table(title, found, of(every, key, pool, form))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,8 @@ from cosim.state import Stateful
 from network.flow import Flow, power_flow
 from network.sensitivity import Sensitivity, sensitivity, watch_branches, watch_nodes
 
-ASSURED = "assured_vm_pu"
+_SIDES = np.array([[-1.0], [1.0]])  # under and over
+_NOISE_DEVIATIONS = 4.0  # a reading must pass a margin by this much of its own noise
 _ROUNDS = 8
 _PICKS = 12  # of loads, by the slopes alone, between two power flows
 _USUAL_USE_KW = 0.4  # of a home's appliances; the margin is as set at this load
@@ -36,14 +38,19 @@ class Switchable:
 
 
 class AcCheck(Stateful):
-    """With ``by_place`` its margins follow ``control.risk``, if the study has one."""
+    """With ``by_place`` its margins follow ``control.risk``, and it has the homes' inverters."""
 
-    STATE = ("high_pu", "_source_shift_pu", "margins")
+    STATE = ("high_pu", "_source_shift_pu", "margins", "_assured_pu")
 
     def __init__(self, plant: Plant, by_place: bool = False) -> None:
         self._plant, wiring = plant, plant.wiring
+        self._has_inverters = by_place and wiring.inverters_are_set
         self.model = power_flow(
-            wiring.feeder, wiring.connections, "fixed-point", wiring.three_phase
+            wiring.feeder,
+            wiring.connections,
+            "fixed-point",
+            wiring.three_phase,
+            wiring.inverters if by_place else {},
         )
         margin_pu = plant.control.voltage_margin_pu
         self._low_pu = plant.network.min_voltage_pu + margin_pu
@@ -53,8 +60,8 @@ class AcCheck(Stateful):
         """Where the tap changers were last seen, from which each of its power flows starts."""
         self.holds_taps = False
         """Whether they stay there, and do not regulate."""
-        self.inverter_kvar: np.ndarray | float = 0.0
-        """What the homes' inverters are told to absorb in the coming step."""
+        self.inverter_kvar: np.ndarray | float = np.nan
+        """What the homes' inverters are told to absorb in the coming step; NaN for their curves."""
         self.most_pct = plant.network.max_loading_pct * _LOADING_MARGIN
         self.homes, self.station = wiring["home"], wiring["station"].start
 
@@ -71,8 +78,11 @@ class AcCheck(Stateful):
         self._fall_pu_per_kw, self.fall_pu_per_kvar = -self.vm_per_kw(heavy), -heavy.vm_per_kvar
         self.fall_pu_per_kw = self._fall_pu_per_kw[:, self.homes]
         self.margins: Margins | None = None
+        self._watched, self._has_passed = watch_nodes(self.model), np.zeros(2, dtype=bool)
+        self._assured_pu = np.full((2, len(self._watched)), np.nan)
+        """By (side, watched node), the voltages that the step under way should stay between."""
         if by_place and plant.control.risk is not None:
-            self.margins = Margins(plant, self.fall_pu_per_kw, watch_nodes(self.model))
+            self.margins = Margins(plant, self.fall_pu_per_kw, self._watched)
         self.margins_pu = np.outer([margin_pu, margin_pu / 2], np.ones(len(heavy.vm_pu)))
         """By (side, node), what is kept from the lower and the upper limit in the coming step."""
 
@@ -104,7 +114,7 @@ class AcCheck(Stateful):
 
     def look_at(self, measured: Measurements, forecast: Conditions) -> None:
         """Set the limits for the coming step. A source that is low raises them, and the reverse."""
-        plant, self.inverter_kvar = self._plant, 0.0
+        plant, self.inverter_kvar = self._plant, np.nan
         self.taps = measured.tap_position if len(measured.tap_position) else None
         if plant.is_part:
             before, homes = measured.conditions, measured.homes
@@ -124,23 +134,37 @@ class AcCheck(Stateful):
             if np.isfinite(shift_pu):
                 self.high_pu -= shift_pu - self._source_shift_pu
                 self._source_shift_pu = shift_pu
+        noise_pu = _NOISE_DEVIATIONS * plant.control.links.voltage_noise_pu
+        inside_pu = _SIDES * (self._assured_pu - measured.node_vm_pu[self._watched]) + noise_pu
+        self._has_passed = (np.isfinite(self._assured_pu) & ~(inside_pu >= 0)).any(axis=1)
+        self._assured_pu = np.full(self._assured_pu.shape, np.nan)
         if self.margins:
-            self.margins.learn(measured)
+            self.margins.learn(measured, self._has_passed)
         pv_kw = np.nan_to_num(measured.homes["pv_kw"])[None]
         self.margins_pu = self.margins_ahead_pu(forecast.first(1), pv_kw)[:, 0]
 
     def expect(
         self, step: NextStep, forecast: Conditions, home_kw: np.ndarray, station_kw: ArrayLike
     ) -> dict[str, np.ndarray]:
-        """Note what the commands should bring, if the stations take all that they may.
+        """Note what the commands should bring, whatever the stations take of what they may.
 
-        Returns, for the result, the voltage that no node should fall under.
+        Returns, for the result, the voltage that no node should fall under, and whether a watched
+        node fell by more than its margin in the step before.
         """
-        flow = self.flow(step, home_kw, forecast.generation_kw[0], station_kw)
-        vm_pu = flow.node_vm_pu + self._source_shift_pu
+        flows = [self.flow(step, home_kw, forecast.generation_kw[0], station_kw)]
+        flows += [
+            self.flow(step, home_kw, forecast.generation_kw[0]) if np.any(station_kw) else flows[0]
+        ]
+        vm_pu = np.sort([flow.node_vm_pu for flow in flows], axis=0) + self._source_shift_pu
+        assured_pu = vm_pu + _SIDES * self.margins_pu
+        self._assured_pu = assured_pu[:, self._watched]
         if self.margins:
-            self.margins.expect(forecast, home_kw, vm_pu, self.margins_pu)
-        return {ASSURED: np.full(len(home_kw), (vm_pu - self.margins_pu[0]).min())}
+            self.margins.expect(forecast, home_kw)
+        return self.reported(assured_pu[0].min())
+
+    def reported(self, assured_pu: float = np.nan) -> dict[str, np.ndarray]:
+        values = {"assured_vm_pu": assured_pu, "margin_passed": float(self._has_passed[0])}
+        return {name: np.full(self._plant.home_count, value) for name, value in values.items()}
 
     def even_flow(self, home_kw: float) -> Flow:
         """The feeder with the same power at every home, and nothing else of ours."""
@@ -148,15 +172,15 @@ class AcCheck(Stateful):
         p_kw[self.homes] = home_kw
         return self._flow(p_kw, np.maximum(p_kw, 0) * self._plant.wiring.home_kvar_per_kw)
 
-    def _flow(self, p_kw: np.ndarray, q_kvar: np.ndarray) -> Flow:
+    def _flow(self, p_kw: np.ndarray, q_kvar: np.ndarray, **inverters: Any) -> Flow:
         """The limits allow for a shifted source, but a tap changer has to see the shift itself."""
         if self.holds_taps and self.taps is not None:
-            return self.model.solve(p_kw, q_kvar, taps=self.taps, held=True)
+            return self.model.solve(p_kw, q_kvar, taps=self.taps, held=True, **inverters)
         if self.taps is None or not self._source_shift_pu:
-            return self.model.solve(p_kw, q_kvar, taps=self.taps)
+            return self.model.solve(p_kw, q_kvar, taps=self.taps, **inverters)
         source_pu = self.model.source_voltage_pu + self._source_shift_pu
-        taps = self.model.solve(p_kw, q_kvar, source_pu, taps=self.taps).taps
-        return self.model.at_taps(taps).solve(p_kw, q_kvar)
+        taps = self.model.solve(p_kw, q_kvar, source_pu, taps=self.taps, **inverters).taps
+        return self.model.at_taps(taps).solve(p_kw, q_kvar, **inverters)
 
     def _even_load_kw(self, sign: float, keeps_limit: Callable[[Flow], bool | np.bool_]) -> float:
         """The even load, or export, that just reaches a limit, where its tangent must be right."""
@@ -192,7 +216,12 @@ class AcCheck(Stateful):
         wiring = self._plant.wiring
         home_kvar = np.maximum(home_kw + step.pv_kw, 0) * wiring.home_kvar_per_kw
         others = step.loads_kw, station_kw, generation_kw, step.own_change_kva
-        return self._flow(*wiring.powers(home_kw, home_kvar + self.inverter_kvar, *others))
+        p_kw, q_kvar = wiring.powers(home_kw, home_kvar, *others)
+        if not self._has_inverters and np.isnan(self.inverter_kvar).all():
+            return self._flow(p_kw, q_kvar)
+        available_kw, kvar = np.zeros((2, len(p_kw)))
+        available_kw[self.homes], kvar[self.homes] = step.pv_kw.clip(0), self.inverter_kvar
+        return self._flow(p_kw, q_kvar, available_kw=available_kw, inverter_kvar=kvar)
 
     def _room_pct(self, flow: Flow) -> np.ndarray:
         """How far each branch that imports is under its limit; NaN if it has no rating."""

@@ -132,7 +132,7 @@ class _Area:
             whole,
             station=stations[0] if stations else Station(enabled=False),
             stations=stations,
-            wiring=Layout(part, groups, layout.three_phase, inverters),
+            wiring=Layout(part, groups, layout.three_phase, inverters, layout.inverters_are_set),
             devices={n: d._replace(owners=d.owners[self.homes]) for n, d in whole.devices.items()},
             twins=tuple(whole.twins[home] for home in self.homes),
             dwellings=tuple(whole.dwellings[home] for home in self.homes if whole.dwellings),

@@ -33,7 +33,7 @@ class Margins(Stateful):
     def __init__(self, plant: Plant, fall_pu_per_kw: np.ndarray, watched: np.ndarray) -> None:
         assert plant.control.risk is not None
         self._plant, self._risk = plant, plant.control.risk
-        self._fall, self._watched = fall_pu_per_kw, watched
+        self._fall = fall_pu_per_kw
         self._powers = fall_pu_per_kw**2, fall_pu_per_kw**3
         self._deviations = -ndtri(self._risk / independent_places(fall_pu_per_kw[watched]))
         is_known = plant.control.forecast == "perfect"
@@ -73,23 +73,15 @@ class Margins(Stateful):
         widened = np.exp(self._widened)[:, None, None]
         return widened * (mean_pu + deviation_pu * sides) + _ROUNDING_PU
 
-    def expect(
-        self, forecast: Conditions, home_kw: np.ndarray, vm_pu: np.ndarray, margins_pu: np.ndarray
-    ) -> None:
-        """Keep what the coming step should bring, with its margins by (side, node)."""
-        limits_pu = vm_pu + np.array([[-1], [1]]) * margins_pu
-        self._expected = {
-            "use_kw": forecast.homes["appliances_kw"][0],
-            "home_kw": home_kw,
-            "limits_pu": limits_pu[:, self._watched],
-        }
+    def expect(self, forecast: Conditions, home_kw: np.ndarray) -> None:
+        self._expected = {"use_kw": forecast.homes["appliances_kw"][0], "home_kw": home_kw}
 
-    def learn(self, measured: Measurements) -> None:
-        """Take in what the step brought.
+    def learn(self, measured: Measurements, has_passed: np.ndarray) -> None:
+        """Take in what the step brought, and whether a node passed its margin under and over.
 
-        Margins widen after each step that passes one, and narrow again by the risk's share of that
-        in all others. So such steps cannot stay more common than the risk, whatever causes them
-        (Gibbs and Candès 2021). They never get narrower than the moments make them.
+        Margins widen after each such step, up to threefold, and narrow again by the risk's share
+        of that in all others. Within that range such steps cannot stay more common than the risk,
+        whatever causes them (Gibbs and Candès 2021).
         """
         expected, self._expected = self._expected, {}
         if not expected:
@@ -100,10 +92,9 @@ class Margins(Stateful):
         shares = np.array([np.interp(use_kw, _USES_KW, one) for one in np.eye(len(_USES_KW))])
         seen = surprise_kw ** np.array([[0], [2], [3], [1]]) @ shares.T
         self._sums = self._sums * kept ** (shares.sum(axis=1) > 0) + seen
-        vm_pu, (low_pu, high_pu) = measured.node_vm_pu[self._watched], expected["limits_pu"]
-        noise_pu = self._deviations * self._plant.control.links.voltage_noise_pu
-        passed = np.array([(vm_pu < low_pu - noise_pu).any(), (vm_pu > high_pu + noise_pu).any()])
-        self._widened = (self._widened + _WIDENING * (passed - self._risk)).clip(0, _MOST_WIDENING)
+        self._widened = (self._widened + _WIDENING * (has_passed - self._risk)).clip(
+            0, _MOST_WIDENING
+        )
 
 
 def independent_places(fall_pu_per_kw: np.ndarray) -> float:

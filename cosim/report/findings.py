@@ -99,7 +99,7 @@ def _left(run: Run) -> str:
     if not (parts := split(run.result.summary, key := "undervoltage_depth_pu_h")) or not parts.run:
         return ""
     avoidable_pct = 100 * max(1 - parts.physics / parts.run, 0)
-    words = f"Of its depth of {_own(run, key)}, at most {avoidable_pct:.0f} % is avoidable"
+    words = f"Of its depth of {_own(run, key)}, up to about {avoidable_pct:.0f} % is avoidable"
     words += " with warm homes"
     if not parts.forecast:
         return f"{words}."
@@ -108,17 +108,18 @@ def _left(run: Run) -> str:
 
 def _cooler(run: Run, baseline: Run) -> str:
     """A lower set-point saves energy, and is no flexibility."""
-    if baseline.result.study["control"]["kind"] == "low-thermostats":
-        return ""
+    is_low = baseline.result.study["control"]["kind"] == "low-thermostats"
+    cools = any(one.result.summary.get("cooling_kwh") for one in (run, baseline))
     cooler = [
         f"its {name} are {by_k:.{1 + (least_k < 0.5)}f} K cooler"
         for key, (name, least_k) in _COOLER.items()
+        if not (cools and name == "rooms")
         if all(is_number(one.result.summary.get(key)) for one in (run, baseline))
         if (by_k := baseline.result.summary[key] - run.result.summary[key]) >= least_k
     ]
     return (
-        f"Over the run {listed(cooler)} than the baseline's, which saves energy with no shifting. "
-        "A baseline with control.kind = low-thermostats has the same bands."
+        f"Over the run {listed(cooler)} than the baseline's, which saves energy with no shifting."
+        + " A baseline with control.kind = low-thermostats has the same bands." * (not is_low)
     ) * bool(cooler)
 
 

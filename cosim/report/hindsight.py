@@ -17,9 +17,10 @@ _PARTS = ("Physics", "Controller", "Forecast")
 def add_hindsight(page: Page, runs: Sequence[Run]) -> None:
     page.section(
         "What was left",
-        "Physics is the best that any control could have done with warm homes. The forecast's part "
-        "is what the same controller gains from perfect forecasts. The controller's is the rest, "
-        "and includes whatever the bound overstates.",
+        "Physics is a linear programme's estimate of the best that any control could have done, "
+        "with warm homes and with stores that end as the run's did. The forecast's part is what "
+        "the same controller gains from perfect forecasts. The controller's is the rest, and "
+        "includes whatever that estimate overstates.",
     )
     rows: list[Sequence[str | Cell] | str] = []
     for run in runs:

@@ -11,7 +11,7 @@ from cosim.control.base import Measurements, Plant
 from cosim.control.hindsight.record import ROOMS, Record
 from cosim.registry import HOME_DEVICES
 from cosim.results.folder import FORESIGHT
-from cosim.results.indicators.hindsight import AIMS
+from cosim.results.indicators.hindsight import AIMS, beats_bound
 from cosim.results.result import Result
 from cosim.simulation.setup import Setup
 from cosim.study.acting import why_idle
@@ -85,7 +85,7 @@ def hindsight_indicators(
 ) -> tuple[dict[str, float | None], list[str]]:
     """The best of each of ``AIMS``, and the same with perfect forecasts; and any notes.
 
-    Bills and hydrogen are settled. The best leaves the stores as the run did, so it owes the same.
+    Bills and hydrogen are settled. The best leaves the stores as the run did, and settles alike.
     """
     found: dict[str, float | None] = {}
     beside = result.beside(FORESIGHT)
@@ -110,4 +110,17 @@ def hindsight_indicators(
         bill -= best.most_saved() + (summary["capacity_charge"] or 0)
     if (kg := best.most_hydrogen_kg()) is not None:
         kg += summary["settled_hydrogen_kg"] - summary["hydrogen_kg"]
-    return found | {"hindsight_homes_bill": bill, "hindsight_hydrogen_kg": kg}, []
+    found |= {"hindsight_homes_bill": bill, "hindsight_hydrogen_kg": kg}
+    return found, _beaten({**summary, **found})
+
+
+def _beaten(summary: Mapping[str, Any]) -> list[str]:
+    own = [aim for aim, key in AIMS.items() if beats_bound(summary, aim, key)]
+    other = [a for a in AIMS if a not in own and beats_bound(summary, a, f"foresight_{a}")]
+    said = {
+        "This run beats the bound from hindsight in {}, so that is not split. It probably kept "
+        "tanks or rooms cooler than control's bands, or left cars short.": own,
+        "The run with perfect forecasts beats the bound from hindsight in {}, so that is not "
+        "split. The bound ends with this run's stores, which weighs much in a short run.": other,
+    }
+    return [words.format(", ".join(aims)) for words, aims in said.items() if aims]

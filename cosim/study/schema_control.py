@@ -171,7 +171,8 @@ class Control(Section):
         "levers": "kind is optimal|python or hindsight is true",
         "objective": "kind is optimal|python",
         "replan_minutes time_limit_s": under("optimal", "python", "price-response"),
-        "voltage_margin_pu": under("voltage-check", "optimal", "python", *PLANNED),
+        "risk voltage_margin_pu": under("voltage-check", "optimal", "python", *PLANNED),
+        "voltage_margin_pu": "risk is unset or " + under("python", *PLANNED),
         "risk": "kind is voltage-check|optimal|python",
         "fairness": "kind is voltage-check|optimal|python",
         "min_run_minutes min_rest_minutes": "kind is voltage-check|optimal|python or bound is true",
@@ -216,6 +217,8 @@ class Control(Section):
     def _is_complete(self) -> Self:
         if self.model_fields_set & {"risk", "voltage_margin_pu"} == {"voltage_margin_pu"}:
             object.__setattr__(self, "risk", None)
+        if self.risk is None:  # a file can say so only by giving the margin
+            self.model_fields_set.add("voltage_margin_pu")
         if self.tank_max_degc < self.tank_min_degc + 5:
             raise ValueError(
                 f"tank_max_degc = {self.tank_max_degc:g}; expected at least 5 K above "

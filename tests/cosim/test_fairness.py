@@ -28,6 +28,8 @@ def burdens(tmp_path_factory):
 
     def burden(kind, seed, fairness):
         control = {"seed": seed, "control.kind": kind, "control.fairness": fairness}
+        if kind == "voltage-check":  # margins by place shed nearly all here, whatever the order
+            control["control.voltage_margin_pu"] = 0.013
         result = runs.run(tmp_path_factory.mktemp(kind), WEAK_STREET, control)
         return cosim.compare([thermostats(seed), result]).table.iloc[:, -1]
 

@@ -5,7 +5,7 @@ import pytest
 
 import cosim
 from cosim.control import Commands, Controller
-from cosim.results.indicators.hindsight import AIMS, split
+from cosim.results.indicators.hindsight import AIMS, beats_bound, split
 from tests.cosim import runs
 from tests.cosim.weak_street import ORDINARY, WEAK, quick_start  # noqa: F401
 
@@ -21,10 +21,7 @@ DEPTH = "undervoltage_depth_pu_h"
 
 
 def assert_bounded(summary):
-    for aim in AIMS:
-        if parts := split(summary, aim):
-            sign = -1 if aim == "hydrogen_kg" else 1
-            assert sign * (parts.run - parts.physics) >= -1e-3 * abs(parts.run) - 1e-6, aim
+    assert not [aim for aim, key in AIMS.items() if beats_bound(summary, aim, key)]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +74,10 @@ def test_a_run_that_lets_its_homes_go_cold_may_beat_the_bound(tmp_path):
         "time.days": 1,
         "time.start": "2017-02-09",
     }
-    summary = runs.run(tmp_path, HARD, long, controller=AllOff).summary
+    result = runs.run(tmp_path, HARD, long, controller=AllOff)
+    summary = result.summary
+    assert "This run beats the bound" in " ".join(result.manifest["notes"])
+    assert split(summary, DEPTH) is None
     assert summary["cold_discomfort_kh"] > 1
     assert summary[f"hindsight_{DEPTH}"] > 1.05 * summary[DEPTH]
     assert summary[f"foresight_{DEPTH}"] is None

@@ -33,17 +33,24 @@ def test_it_raises_a_tap_that_sees_only_its_busbar(tmp_path, town):
 
 
 def test_it_uses_reactive_power_first_and_then_curtails(tmp_path):
-    noon = SUNNY | CURVES | {"network.source_voltage_pu": 1.048, "time.days": 0.125}
+    lazy = {
+        "homes.inverter.volt_var": [[253, 0], [260, -0.44]],
+        "homes.inverter.volt_watt": [[256, 1], [262, 0]],
+    }
+    noon = SUNNY | CURVES | lazy | {"network.source_voltage_pu": 1.04, "time.days": 0.125}
     commanded, alone = with_and_without(tmp_path, noon)
-    cut_only = runs.run(
-        tmp_path / "cut",
-        OPTIMAL,
-        noon,
-        {"control.levers": ["curtailment"], "homes.inverter.mode": "volt-watt"},
-    )
+    cut_only = runs.run(tmp_path / "cut", OPTIMAL, noon, {"control.levers": ["curtailment"]})
     assert commanded.summary[OVER] == cut_only.summary[OVER] == 0 < alone.summary[OVER]
     assert commanded.summary["inverter_kvarh"] > alone.summary["inverter_kvarh"]
     assert commanded.summary["pv_curtailed_kwh"] < cut_only.summary["pv_curtailed_kwh"]
+
+
+def test_it_foresees_the_inverters_own_curves_and_never_asks_for_less(tmp_path):
+    noon = SUNNY | CURVES | {"network.source_voltage_pu": 1.03, "time.days": 0.125}
+    commanded, alone = with_and_without(tmp_path, noon, {"control.forecast": "perfect"})
+    assert commanded.summary["inverter_kvarh"] > 10
+    assert commanded.summary["max_voltage_pu"] <= alone.summary["max_voltage_pu"] + 1e-3
+    assert commanded.summary["margin_passed_pct"] == alone.summary["margin_passed_pct"] == 0
 
 
 def test_inverters_with_no_curves_are_left_alone_unless_they_are_named(tmp_path):
@@ -65,7 +72,7 @@ def test_rooms_that_a_tank_heats_go_above_and_below_their_set_points_and_stay_wa
 
 def test_heat_pumps_that_modulate_are_turned_down_and_keep_to_their_limits(tmp_path):
     result = runs.run(
-        tmp_path, WEAK, ORDINARY, OPTIMAL, {"network.base_kva": 90, "homes.count": 12}
+        tmp_path, AFTERNOON, ORDINARY, OPTIMAL, {"homes.count": 24, "network.max_loading_pct": 16}
     )
     limit_kw, p_kw = (result.array("homes", n) for n in ("heat_pump_limit_kw", "heat_pump_kw"))
     assert (is_limited := np.isfinite(limit_kw)).sum() > 3

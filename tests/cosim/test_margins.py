@@ -9,6 +9,8 @@ from scipy import stats
 import cosim
 from cosim.control.margins import gamma_quantile, independent_places
 from cosim.control.voltage_check import FeederCheck
+from cosim.study.acting import idle_notes
+from cosim.study.template import write_study
 from tests.cosim import runs
 from tests.cosim.test_optimiser import first_step
 
@@ -41,6 +43,27 @@ def test_one_margin_that_is_set_takes_the_place_of_the_risk():
     assert cosim.load_study(one, {"control.risk": 0.01}).control.risk == 0.01
 
 
+def test_one_margin_is_saved_as_such_and_is_idle_beside_a_risk(tmp_path):
+    write_study(runs.study({"control.risk": None}), tmp_path / "one.toml")
+    assert cosim.load_study(tmp_path / "one.toml").control.risk is None
+    both = {"control.kind": "optimal", "control.risk": 0.01, "control.voltage_margin_pu": 0.02}
+    assert "voltage_margin_pu" in " ".join(idle_notes(runs.study(both)))
+
+
+def test_a_station_that_takes_less_than_it_may_widens_no_margin(tmp_path):
+    seen = []
+
+    class Watched(FeederCheck):
+        needs_twins = True
+
+        def finish(self, measured):
+            seen.append(np.exp(self.check.margins._widened))
+
+    idle = {"station.bus": 6, "station.wind.rated_kw": 0, "station.pv.panels": 0, "homes.count": 20}
+    runs.run(tmp_path, idle, controller=Watched)
+    assert seen[0].max() < 1.25
+
+
 def test_a_margin_grows_along_the_feeder_on_one_phase_and_with_less_risk(tmp_path):
     def margins_pu(name, *changes):
         evening = {"time.start": "2017-02-09 18:00", "control.kind": "none"}
@@ -57,7 +80,10 @@ def test_a_margin_grows_along_the_feeder_on_one_phase_and_with_less_risk(tmp_pat
 
 def passed_pct(folder, seed, *changes):
     days = {"time.start": "2017-02-07", "time.days": 2, "seed": seed}
-    return runs.run(folder, THREE_PHASES, days, *changes).summary["margin_passed_pct"]
+    result = runs.run(folder, THREE_PHASES, days, *changes)
+    is_under = result.community["min_vm_pu"] < result.array("homes", "assured_vm_pu")[:, 0]
+    assert result.array("homes", "margin_passed")[1:, 0][is_under[:-1]].all()
+    return result.summary["margin_passed_pct"]
 
 
 def test_the_stated_risk_holds_over_seeds_where_one_margin_does_not(tmp_path):

@@ -8,7 +8,6 @@ import numpy as np
 
 from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
 from cosim.assets.conditions import Conditions
-from cosim.control.ac_check import ASSURED
 from cosim.control.base import Commands, Measurements, Plant, one_or_each
 from cosim.control.by_feeder import ByFeeder
 from cosim.control.optimal.flexibility import PlanningMargins
@@ -70,8 +69,7 @@ class FeederOptimal(FeederCheck):
             self._failures, self._failure = self._failures + 1, self._planner.programme.failure
             if self._last_planned_step is None and self._failures == _FIRST_TRIES:
                 raise self._no_plan()
-            unassured = {ASSURED: np.full(self.plant.home_count, np.nan)}
-            return replace(by_rule, status="fallback", reported=unassured)
+            return replace(by_rule, status="fallback", reported=self.check.reported())
         self._last_planned_step = measured.step
         return self._follow(self._plan, measured.step - self._plan.first_step, forecast)
 

@@ -167,16 +167,25 @@ class Levers:
                         least_pu, best = found_pu, best + move
             check.taps = commands["tap_position"] = best
         if "reactive-power" in self._names:
-            most_kvar, kvar = spare_kvar(self._plant, step.pv_kw), np.zeros(len(home_kw))
-            for _ in range(_ROUNDS):
-                lack_pu, effects = -room_pu(), check.fall_pu_per_kvar[:, check.homes]
-                sign = 1 if lack_pu[1].max() > lack_pu[0].max() else -1
-                more, _ = _shared(lack_pu[int(sign > 0)], effects, most_kvar - sign * kvar)
-                if not more.any():
-                    break
-                check.inverter_kvar = kvar = kvar + sign * more
-            commands["inverter_kvar"] = np.where(kvar != 0, kvar, np.nan)
+            commands["inverter_kvar"] = self._set_inverters(
+                step, home_kw, generation_kw, station_kw
+            )
         return commands
+
+    def _set_inverters(self, step: NextStep, *powers: Any) -> np.ndarray:
+        """Each follows its own curve, unless it is needed for more than that gives."""
+        check, most_kvar = self._check, spare_kvar(self._plant, step.pv_kw)
+        effects, ordered = check.fall_pu_per_kvar[:, check.homes], np.full(len(most_kvar), np.nan)
+        for _ in range(_ROUNDS):
+            if not (flow := check.flow(step, *powers)).converged:
+                break
+            lack_pu, kvar = -check.room_pu(flow), flow.inverter_kvar[check.homes]
+            sign = 1 if lack_pu[1].max() > lack_pu[0].max() else -1
+            more, _ = _shared(lack_pu[int(sign > 0)], effects, most_kvar - sign * kvar)
+            if not more.any():
+                break
+            check.inverter_kvar = ordered = np.where(more > 0, kvar + sign * more, ordered)
+        return ordered
 
     def curtail(
         self, step: NextStep, home_kw: np.ndarray, generation_kw: ArrayLike

@@ -62,15 +62,10 @@ def control_indicators(result: Result) -> dict[str, Any]:
 
 
 def _margin_passed_pct(result: Result) -> float:
-    """Of the steps of each feeder, those with a home under the voltage that its check assured.
-
-    The homes of a feeder are those that are assured of the same.
-    """
-    passed = checked = 0
-    has_any = "assured_vm_pu" in result.columns("homes")
-    for block in result.blocks("homes", ["vm_pu", "assured_vm_pu"]) if has_any else ():
-        for vm_pu, assured_pu in zip(block["vm_pu"], block["assured_vm_pu"], strict=True):
-            is_checked = np.isfinite(assured_pu) & (assured_pu > 0)
-            checked += len(np.unique(assured_pu[is_checked]))
-            passed += len(np.unique(assured_pu[is_checked & ~(vm_pu >= assured_pu)]))
-    return 100 * ratio(passed, checked)
+    """The share of steps. With several feeders it is a mean, weighted by their homes."""
+    if "margin_passed" not in result.columns("homes"):
+        return np.nan
+    blocks = result.blocks("homes", ["margin_passed"])
+    return 100 * ratio(
+        *np.sum([(b["margin_passed"].sum(), b["margin_passed"].size) for b in blocks], 0)
+    )

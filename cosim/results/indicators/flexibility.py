@@ -16,6 +16,7 @@ from cosim.results.indicators import plain
 from cosim.results.indicators.arithmetic import highest, mean, positive, ratio, total
 from cosim.results.indicators.arithmetic import jain_index as jain_index
 from cosim.results.indicators.burden import burden_of
+from cosim.results.indicators.hindsight import split
 from cosim.results.indicators.homes import by_home
 from cosim.results.indicators.imposed import HELD, held_outside_band_kh, place_gap_pct
 from cosim.results.indicators.settling import deferred_by_step_kwh
@@ -259,7 +260,8 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
         bound_kg = reference_bound_kg
     gap_kg = bound_kg - both("hydrogen_kg")[1]
     depth, reference_depth = both("undervoltage_depth_pu_h")
-    avoidable = reference_depth - both("hindsight_undervoltage_depth_pu_h")[0]
+    parts = split(result.summary, "undervoltage_depth_pu_h")
+    avoidable = reference_depth - (parts.physics if parts else np.nan)
     has_station = all(run.each_station for run in (result, reference))
     return {
         **{name: _share(*both(key)) for name, key in _RATIOS.items()},

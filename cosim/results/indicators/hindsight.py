@@ -23,11 +23,20 @@ class Split(NamedTuple):
     forecast: float | None
 
 
+def beats_bound(summary: Mapping[str, Any], aim: str, key: str) -> bool:
+    """Whether the figure ``key`` is better than the bound on an aim, by more than rounding."""
+    value, best = summary.get(key), summary.get(f"hindsight_{aim}")
+    if value is None or best is None:
+        return False
+    return bool((best - value) * (-1 if aim == "hydrogen_kg" else 1) > 2e-3 * abs(best) + 1e-5)
+
+
 def split(summary: Mapping[str, Any], aim: str) -> Split | None:
+    """There is none for a run that beats the bound, and no parts if its foresight does."""
     keys = AIMS[aim], f"hindsight_{aim}", f"foresight_{aim}"
     run, best, foreseen = (summary.get(key) for key in keys)
-    if run is None or best is None:
+    if run is None or best is None or beats_bound(summary, aim, keys[0]):
         return None
-    if foreseen is None:
+    if foreseen is None or beats_bound(summary, aim, keys[2]):
         return Split(run, best, None, None)
     return Split(run, best, foreseen - best, run - foreseen)
