@@ -1,7 +1,6 @@
 """Check a step's commands with an AC power flow before they go out, and repair them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from cosim.assets.conditions import Conditions
 from cosim.control.base import Measurements, Plant
 from cosim.control.margins import Margins
 from cosim.control.prediction import NextStep
+from cosim.control.shedding import Shedding, Switchable
 from cosim.errors import SimulationError
 from cosim.state import Stateful
 from network.flow import Flow, power_flow
@@ -19,22 +19,11 @@ from network.sensitivity import Sensitivity, sensitivity, watch_branches, watch_
 _SIDES = np.array([[-1.0], [1.0]])  # under and over
 _NOISE_DEVIATIONS = 4.0  # a reading must pass a margin by this much of its own noise
 _ROUNDS = 8
-_PICKS = 12  # of loads, by the slopes alone, between two power flows
 _USUAL_USE_KW = 0.4  # of a home's appliances; the margin is as set at this load
 _LOADING_MARGIN = 0.95
 # Toward voltage collapse the slopes grow without bound, and a tangent drawn there finds limits
 # broken at every ordinary load. So none is drawn further than this from the unloaded feeder.
 _MOST_SWING_PU = 0.15
-_LEAST_USEFUL = 0.1  # of the strongest effect; a load with less is not worth switching
-
-
-@dataclass(frozen=True)
-class Switchable:
-    """Loads that may be on or off in this step. Of equal loads, the least urgent goes first."""
-
-    home: np.ndarray
-    p_kw: np.ndarray
-    urgency: np.ndarray
 
 
 class AcCheck(Stateful):
@@ -250,7 +239,7 @@ class AcCheck(Stateful):
         ``accepted`` is how far a plan has chosen to pass the lower voltage, in pu, and the loading,
         in per cent, so as to keep heat for a worse time.
         """
-        is_on = is_on.copy()
+        is_on, shedding = is_on.copy(), Shedding(loads, self._plant.control.fairness)
 
         def home_kw() -> np.ndarray:
             return other_kw + np.bincount(loads.home, loads.p_kw * is_on, len(other_kw))
@@ -258,8 +247,8 @@ class AcCheck(Stateful):
         flow = self.flow(step, home_kw(), generation_kw)
         if flow.converged and (over_pu := -self.room_pu(flow)[1]).max() > 0:
             node = over_pu.argmax()
-            picked, is_enough = self._pick(
-                loads, ~is_on, self.fall_pu_per_kw[node], over_pu[node], loads.urgency
+            picked, is_enough = shedding.pick(
+                ~is_on, self.fall_pu_per_kw[node], over_pu[node], loads.urgency
             )
             if is_enough:  # else the tanks' room is better kept for the time that the plan chose
                 is_on[picked] = True
@@ -273,84 +262,21 @@ class AcCheck(Stateful):
             before = is_on.copy()
             if not flow.converged:
                 effect = self.fall_pu_per_kw.max(axis=0)
-                is_on[self._pick(loads, is_on, effect, np.inf, 1 / loads.urgency)[0]] = False
+                is_on[shedding.pick(is_on, effect, np.inf, 1 / loads.urgency)[0]] = False
                 has_shed = True
             else:
                 lacks = [
                     -room - more for room, more in zip(self._room(flow), accepted, strict=True)
                 ]
                 has_shed |= any(np.nanmax(lack, initial=0) > 0 for lack in lacks)
-                self._shed(loads, is_on, self.fall_pu_per_kw, lacks[0], may_start=~wanted)
+                shedding.shed(is_on, self.fall_pu_per_kw, lacks[0], may_start=~wanted)
                 if (is_on == before).all():
-                    self._shed(loads, is_on, self._pct_per_kw[:, self.homes], lacks[1])
+                    shedding.shed(is_on, self._pct_per_kw[:, self.homes], lacks[1])
                 wanted |= is_on
             if (is_on == before).all():
                 break
             flow = self.flow(step, home_kw(), generation_kw)
         return is_on, home_kw(), has_shed
-
-    def _shed(
-        self,
-        loads: Switchable,
-        is_on: np.ndarray,
-        effects: np.ndarray,
-        lack: np.ndarray,
-        may_start: np.ndarray | bool = False,
-    ) -> None:
-        """Switch loads for the worst row that any of them helps, and so on.
-
-        A load on one phase lifts the others. So a row with nothing left to shed may have some
-        started, and none is shed that would leave such a row worse than the one that it helps.
-        """
-        lack = np.nan_to_num(lack, nan=-np.inf, neginf=-np.inf)
-        if not (lack > 0).any():
-            return
-        is_open, strongest = np.ones(len(lack), dtype=bool), effects.max(axis=1, initial=0)
-        helps = [sign * effects > _LEAST_USEFUL * strongest[:, None] for sign in (1, -1)]
-        for _ in range(_PICKS):
-            may_switch = [among & (loads.p_kw > 0) for among in (is_on, ~is_on & may_start)]
-            sheds, starts = (
-                of[:, loads.home[among]].any(axis=1)
-                for of, among in zip(helps, may_switch, strict=True)
-            )
-            rows = np.flatnonzero(is_open & (lack > 0) & (sheds | starts))
-            if not len(rows):
-                return
-            row = rows[lack[rows].argmax()]
-            sign = 1 if sheds[row] else -1
-            will = loads.urgency**-sign
-            picked, _ = self._pick(
-                loads, may_switch[sign < 0], sign * effects[row], lack[row], will, strongest[row]
-            )
-            gains = np.cumsum(sign * effects[:, loads.home[picked]] * loads.p_kw[picked], axis=1)
-            after, is_stuck = lack[:, None] - gains, ~(sheds & sheds[row])
-            harmed = np.where(is_stuck[:, None] & (gains < -1e-3 * gains[row]), after, -np.inf)
-            before = np.append(lack[row], after[row, :-1]).clip(0)
-            taken = int(np.argmin(np.append(harmed.max(axis=0) < before, False)))
-            is_on[picked[:taken]] = sign < 0
-            lack = after[:, taken - 1] if taken else lack
-            if taken < len(picked):  # the rows that go with this one would fare no better
-                alike = effects[rows] @ effects[row] / np.linalg.norm(effects[rows], axis=1)
-                is_open[rows[alike > 0.9 * np.linalg.norm(effects[row])]] = False
-
-    def _pick(
-        self,
-        loads: Switchable,
-        among: np.ndarray,
-        effect: np.ndarray,
-        lack: float,
-        will: np.ndarray,
-        strongest: float = 0.0,
-    ) -> tuple[np.ndarray, bool]:
-        """The loads to switch, best first, until their effect makes up the lack."""
-        per_kw = effect[loads.home]
-        useful = per_kw > _LEAST_USEFUL * max(strongest or effect.max(), 0)
-        candidates = np.flatnonzero(among & useful & (loads.p_kw > 0))
-        reach = per_kw[candidates] ** (1 - self._plant.control.fairness)
-        order = candidates[np.argsort(-will[candidates] * reach, kind="stable")]
-        made_up = np.cumsum(per_kw[order] * loads.p_kw[order])
-        count = int(np.searchsorted(made_up, lack)) + 1
-        return order[:count], count <= len(order)
 
     def is_tight(self, step: NextStep, home_kw: np.ndarray, generation_kw: ArrayLike) -> bool:
         """Whether these homes leave too little room for heat pumps that nobody ordered."""

@@ -69,6 +69,12 @@ class Matrix:
             at = rows[..., None] if np.ndim(coefficients) > rows.ndim else rows
             self._entries += [[a.ravel() for a in np.broadcast_arrays(coefficients, at, columns)]]
 
+    def store(self, state: np.ndarray, start: Any, kept: Any, given: Any, *flows: Term) -> None:
+        """``kept * state[k] - state[k - 1] + flows[k] = given[k]``, from ``start``."""
+        is_first = np.arange(state.shape[1]) == 0
+        given = given + np.reshape(start, (-1, 1)) * is_first
+        self.rows(given, given, (kept, state), (is_first - 1.0, np.roll(state, 1, axis=1)), *flows)
+
     def finish(self) -> None:
         """Hand it to HiGHS. ``cost`` and ``home`` are then known for each column."""
         _, home, low, high, self.cost = np.concatenate(self._columns, axis=1)

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.control.hindsight.devices import add_batteries, add_cars
 from cosim.control.hindsight.heating import Heating
 from cosim.control.hindsight.network import KINDS, Tangents
 from cosim.control.hindsight.record import Pooling, Record
+from cosim.control.hindsight.station import Rivals, add_station
 from cosim.control.matrix import Matrix, Term
-from cosim.control.optimal.cars import Cars
-from cosim.control.optimal.flexibility import PlanBasis, PlanningMargins
 from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.levers import levers_of, rise_pu_per_tap, spare_kvar
 from cosim.control.optimal.plan import alike_places, most_within_kw
-from cosim.control.optimal.station import CUTS
 from cosim.control.prediction import Predictor
 from cosim.errors import SimulationError
 from hydrogen.ratings import Ratings
@@ -106,7 +105,11 @@ class Hindsight:
             heating.p_kw + (record.homes["ev_kw"] + record.homes["battery_kw"]) * plant.controlled
         )
         self._most_kw = pool.member @ (heating.most_kw + self._battery_kw).T
-        devices = self._add_batteries() + self._add_cars()
+        devices = add_batteries(matrix, record, pool) if self._battery_kw.any() else []
+        if (plant.has_ev & plant.controlled).any():
+            cars = add_cars(matrix, record, pool, self._predictor)
+            devices, self._most_kw = [*devices, cars.power], self._most_kw + cars.most_kw
+            self._lacking += [cars.late]
         self._p_kw = self._by_step(
             len(pool.member), -(pool.member @ self._battery_kw)[:, None], self._most_kw
         )
@@ -119,50 +122,6 @@ class Hindsight:
             matrix.add(rows[:, block_of], (-1 / pool.sizes[block_of], self._p_kw))
         slopes = self._slopes_of(np.abs(self._run_kw).sum(axis=0), 1, plant.wiring.home_kvar_per_kw)
         self._knobs += [_Knob(self._p_kw, pool.member @ self._run_kw.T, slopes)]
-
-    def _store(self, stored: np.ndarray, start: np.ndarray, *flows: Term) -> None:
-        is_first = np.arange(stored.shape[1]) == 0
-        given = -np.reshape(start, (-1, 1)) * is_first
-        self._matrix.rows(
-            given, given, (-1, stored), (1.0 - is_first, np.roll(stored, 1, 1)), *flows
-        )
-
-    def _add_batteries(self) -> list[Term]:
-        record, pool, keys = self._record, self._pool, self._record.plant.battery
-        if not self._battery_kw.any():
-            return []
-        count, blocks = pool.member @ (self._battery_kw > 0)[:, None], len(pool.sizes)
-        charge, discharge = (
-            self._matrix.columns(pool.groups, blocks, high=count * keys.rated_kw) for _ in range(2)
-        )
-        end_kwh = pool.member @ record.homes["battery_kwh"][-1, :, None] * (1 - 1e-6)
-        low_kwh = end_kwh * (np.arange(blocks) == blocks - 1)
-        stored = self._matrix.columns(pool.groups, blocks, low_kwh, count * keys.capacity_kwh)
-        efficiency, hours = keys.one_way_efficiency, pool.block_h
-        flows = (hours * efficiency, charge), (-hours / efficiency, discharge)
-        self._store(stored, pool.member @ record.before("battery_kwh")[0], *flows)
-        return [(1, charge), (-1, discharge)]
-
-    def _add_cars(self) -> list[Term]:
-        record, pool, matrix, plant = self._record, self._pool, self._matrix, self._record.plant
-        if not (plant.has_ev & plant.controlled).any():
-            return []
-        steps = np.ones(plant.clock.steps, dtype=int)
-        basis = PlanBasis(plant, self._predictor, pool.member, steps, PlanningMargins())
-        given, run_kw = Cars.of("ev", basis).inputs(record.truth), record.homes["ev_kw"]
-        most_kw = np.maximum(given["ev_max_kw"], pool.member @ run_kw.T)
-        self._most_kw = self._most_kw + most_kw
-        run_kwh = np.cumsum(pool.total(run_kw) * pool.block_h, axis=1)
-        due_kwh, asked_kwh = (given[f"ev_{name}_kwh"][:, pool.ends] for name in ("due", "asked"))
-        due_kwh[:, -1] = np.maximum(due_kwh, run_kwh)[:, -1]
-        p_kw, charged, late = (
-            matrix.columns(pool.groups, len(pool.sizes), high=high)
-            for high in (pool.means(most_kw), np.maximum(asked_kwh, run_kwh), np.inf)
-        )
-        self._store(charged, np.zeros(len(charged)), (pool.block_h, p_kw))
-        matrix.rows(due_kwh, np.inf, (1, charged), (1, late))
-        self._lacking += [(np.ones(late.shape), late)]
-        return [(1, p_kw)]
 
     def _add_levers(self) -> None:
         """Those that the study has, whether or not the run's controller used them."""
@@ -220,40 +179,13 @@ class Hindsight:
             for kind, rows in self._tangents.rows.items()
         }
         self._knobs += [_Knob(p_kw, record.station_kw.T, slopes)]
-        self._made: Term | None = self._add_hydrogen(models[0], p_kw) if len(models) == 1 else None
-
-    def _add_hydrogen(self, model: StationModel, p_kw: np.ndarray) -> Term:
-        """As in the plan, step by step. Returns the kilograms made."""
-        record, matrix, step_h = self._record, self._matrix, self._pool.step_h
-        truth, may_import = record.truth, record.plant.station.grid_import
-        stack, output, compressor, buffer, store, served, rival = (
-            self._by_step(1, 0, high)
-            for high in (
-                *(model.most_kw, model.most_kw, model.compressor_kw),
-                *(model.buffer_kg, model.store_kg, truth.hydrogen_asked_kg, np.inf),
+        self._made: tuple[np.ndarray, float] | None = None
+        if len(models) == 1:
+            homes = Rivals(self._p_kw, self._fixed_kw.sum(axis=1), self._most_together_kw())
+            self._made = (
+                add_station(self._matrix, record, models[0], p_kw, homes),
+                models[0].kwh_per_kg,
             )
-        )
-        matrix.rows(0, np.inf, (1, p_kw), (-1, stack), (-1, compressor))
-        for per_kw, level_kw in zip(model.slopes, model.levels_kw, strict=True):
-            matrix.rows(-np.inf, level_kw, (1, output), (-per_kw, stack))
-        if not may_import:
-            matrix.rows(0, np.inf, (1, rival), (-1, compressor))
-            homes = matrix.rows(0, np.inf, (1, rival), (-1, compressor))
-            matrix.add(homes, (-1, self._p_kw))
-            demand_kw = (
-                self._fixed_kw.sum(axis=1) + record.loads_kw.sum(axis=1) + truth.own_change_kw
-            )
-            spare_kw = truth.wind_kw + truth.pv_kw - demand_kw - record.plant.wiring.own_kw
-            most_kw = self._most_together_kw() + model.compressor_kw
-            cuts = model.green_cuts(spare_kw[:, None], np.arange(len(truth)), most_kw, CUTS)
-            for slope, level_kw in zip(*cuts, strict=True):
-                matrix.rows(-np.inf, level_kw + 1e-6, (1, output), (-slope, rival))
-        made, moved = step_h / model.kwh_per_kg, step_h / model.compressor_kwh_per_kg
-        buffer_kg, store_kg = model.usable_kg(record.start.stations[0])
-        self._store(buffer, buffer_kg, (made, output), (-moved, compressor))
-        self._store(store, store_kg, (moved, compressor), (-1, served))
-        self._kwh_per_kg = model.kwh_per_kg
-        return made, output
 
     def _most_together_kw(self) -> np.ndarray:
         """By step, the most that all homes could take with no deeper dip than the run's worst."""
@@ -340,5 +272,5 @@ class Hindsight:
     def most_hydrogen_kg(self) -> float | None:
         if self._made is None:
             return None
-        made_kg, output = self._made
-        return -self._least((-made_kg * self._kwh_per_kg, output), kept=True) / self._kwh_per_kg
+        output_kw, kwh_per_kg = self._made
+        return -self._least((-self._pool.step_h, output_kw), kept=True) / kwh_per_kg

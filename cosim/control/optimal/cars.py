@@ -22,13 +22,17 @@ class Cars(Flexibility):
     has_any: np.ndarray
     """For each group."""
     name: str = "ev"
+    per_kwh_h_waited: float = 0.0
     STATE = ("_was_there",)
     _was_there: np.ndarray | bool = True
     """The cars that the last plan knew of."""
 
     @classmethod
     def of(cls, name: str, basis: PlanBasis) -> Self:
-        return cls(basis.member @ (basis.plant.controlled & basis.plant.has_ev) > 0).based_on(basis)
+        has_any = basis.member @ (basis.plant.controlled & basis.plant.has_ev) > 0
+        return cls(has_any, name, _PER_KWH_H_WAITED * (not basis.margins.is_relaxed)).based_on(
+            basis
+        )
 
     def add_to(self, part: Part) -> Any:
         """Cars that are there and cars that are expected are two pools.
@@ -54,7 +58,7 @@ class Cars(Flexibility):
                 part.require("new_no_more_than_asked", at, new_kwh <= new[2][at])
                 part.require("new_due", at, new_kwh + late_kwh[at] >= new[1][at])
                 cost += PER_KWH_LATE * late_kwh[at]
-                cost += _PER_KWH_H_WAITED * part.block_h[:k].sum() * hours * self._p_kw[at]
+                cost += self.per_kwh_h_waited * part.block_h[:k].sum() * hours * self._p_kw[at]
         return cost
 
     def injection_kw(self, group: int, block: int) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.control.matrix import Matrix, Term
+from cosim.control.matrix import Matrix
 from cosim.control.optimal.flexibility import PER_KWH_LATE
 from cosim.control.optimal.homes import PlannedHomes
 from cosim.control.optimal.tanks import TANK_ROOM_DEGC, Tanks
@@ -85,12 +85,6 @@ class HomeProgramme(Matrix):
         self.variables[name] = homes, self.columns(homes, width, **own)
         return self.variables[name][1]
 
-    def _store(self, state: np.ndarray, start: Any, kept: Any, given: Any, *flows: Term) -> None:
-        """``kept * state[k] - state[k - 1] + flows[k] = given[k]``, from ``start``."""
-        is_first = np.arange(len(self.block_h)) == 0
-        given = given + np.reshape(start, (-1, 1)) * is_first
-        self.rows(given, given, (kept, state), (is_first - 1.0, np.roll(state, 1, axis=1)), *flows)
-
     def _add_meters(self, rooms_kw: Any) -> None:
         offer, hours, everyone = self._offer, self.block_h, np.arange(len(self._price))
         export_price = np.minimum(offer.export_price, offer.import_price)
@@ -131,7 +125,7 @@ class HomeProgramme(Matrix):
                 (k_per_kw[..., None] * np.tril(tanks.offset_kw_per_k[homes]), offset_k[:, None])
             ]
         drawn_k = k_per_kw * (given["demand_kw"][homes] - loss * TANK_ROOM_DEGC)
-        self._store(degc, given["tank_start_degc"][homes], 1 + k_per_kw * loss, -drawn_k, *flows)
+        self.store(degc, given["tank_start_degc"][homes], 1 + k_per_kw * loss, -drawn_k, *flows)
         floor_degc = np.full(most_kw.shape, tanks.basis.plant.control.tank_min_degc + _GUARD_K)
         floor_degc[:, -1] = given["tank_end_degc"]
         per_kwh = np.append(PER_KWH_LATE * hours[:-1], 1) * np.ones(most_kw.shape)
@@ -200,7 +194,7 @@ class HomeProgramme(Matrix):
         )  # or a car that stays for days would wait for days
         charged_kwh = self._variable("ev_kwh", homes, high=given["ev_asked_kwh"], cost=-worth)
         late_kwh = self._variable("ev_late_kwh", homes, cost=PER_KWH_LATE)
-        self._store(charged_kwh, np.zeros(len(homes)), 1, 0, (-self.block_h, p_kw))
+        self.store(charged_kwh, np.zeros(len(homes)), 1, 0, (-self.block_h, p_kw))
         self.rows(given["ev_due_kwh"][homes], np.inf, (1, charged_kwh), (1, late_kwh))
         self.add(self._meter[homes], (-1, p_kw))
 
@@ -219,5 +213,5 @@ class HomeProgramme(Matrix):
         worth = _PER_KWH_KEPT * efficiency * self._at_the_end
         stored_kwh = self._variable("battery_kwh", homes, high=keys.capacity_kwh, cost=-worth)
         flows = (-hours * efficiency, charge_kw), (hours / efficiency, discharge_kw)
-        self._store(stored_kwh, given["battery_start_kwh"][homes], 1, 0, *flows)
+        self.store(stored_kwh, given["battery_start_kwh"][homes], 1, 0, *flows)
         self.add(self._meter[homes], (-1, charge_kw), (1, discharge_kw))
