@@ -19,6 +19,9 @@ _FIRST_WEIGHT = 100.0  # they count as this many measured steps of a home
 _OWN_WEIGHT_H = 48.0  # after this long, a home's own record counts as much as the street's
 _MEMORY_H = 7 * 24.0
 _SUN_SHARE = 0.05  # of all PV together, in the next step, at a forecast_error of 1; assumed
+# Of the stated risk. The far tail is heavier than a gamma distribution's, and one week is too short
+# for the widening to make up for that.
+_AIMED_SHARE = 0.5
 _WIDENING = 0.1  # of the margins, after a step that passed one of them
 _MOST_WIDENING = np.log(3.0)
 _ROUNDING_PU = 2e-4
@@ -32,7 +35,7 @@ class Margins(Stateful):
 
     def __init__(self, plant: Plant, fall_pu_per_kw: np.ndarray, watched: np.ndarray) -> None:
         assert plant.control.risk is not None
-        self._plant, self._risk = plant, plant.control.risk
+        self._plant, self._risk = plant, _AIMED_SHARE * plant.control.risk
         self._fall = fall_pu_per_kw
         self._powers = fall_pu_per_kw**2, fall_pu_per_kw**3
         self._deviations = -ndtri(self._risk / independent_places(fall_pu_per_kw[watched]))

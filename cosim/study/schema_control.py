@@ -88,7 +88,7 @@ class Control(Section):
     horizon_hours: float = Field(24.0, ge=2, le=72, description="How far forecasts reach")
     replan_minutes: int = Field(60, ge=1, le=360, description="Time between plans")
     risk: float | None = Field(
-        0.001,
+        0.002,
         ge=1e-5,
         le=0.2,
         description="Share of steps in which a voltage may fall by more than its margin; assumed. "

@@ -37,7 +37,7 @@ def test_nodes_count_as_far_as_they_are_unrelated():
 
 def test_one_margin_that_is_set_takes_the_place_of_the_risk():
     one = runs.study({"control.voltage_margin_pu": 0.02})
-    assert runs.study().control.risk == 0.001
+    assert runs.study().control.risk == 0.002
     assert one.control.risk is None
     assert cosim.load_study(runs.study(), {"control.voltage_margin_pu": 0.02}).control.risk is None
     assert cosim.load_study(one, {"control.risk": 0.01}).control.risk == 0.01
