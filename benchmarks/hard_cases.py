@@ -58,8 +58,11 @@ def _summary(folder: Path, model: str, case: str, control: str, week: int) -> di
         start = (SUMMER if case == "summer-pv" else WINTER)[week - 1]
         changes = {"seed": 10 + week, "time.start": f"2017-{start}", "homes.model": model}
         changes |= {"tariff.name": "cosy", "network.solver": "fixed-point", "run.report": False}
+        changes |= own | CONTROLS[control]
+        if model != "reduced":  # it only confirms the runs
+            changes |= {"control.hindsight": False}
         with TemporaryDirectory() as scratch:
-            result = cosim.run(cosim.load_study(study, changes | own | CONTROLS[control]), scratch)
+            result = cosim.run(cosim.load_study(study, changes), scratch)
             with drafted(path) as draft:
                 draft.write_text(json.dumps(result.summary), encoding="utf-8")
     return dict(json.loads(path.read_text(encoding="utf-8")))
@@ -118,11 +121,12 @@ def _tables(found: Summaries) -> Iterator[str]:
         yield from _table(title, found, of(every, key, pool, form))
 
     def pooled(control: str, key: str = _DEPTH) -> float:
-        return sum(w[key] for (_, name), weeks in found.items() if name == control for w in weeks)
+        own = [week for (_, name), weeks in found.items() if name == control for week in weeks]
+        return sum(week.get(key, float("nan")) for week in own)
 
-    if {"none", "optimal"} <= {control for _, control in found}:
-        gap = pooled("none") - pooled("optimal", f"hindsight_{_DEPTH}")
-        closed = (pooled("none") - pooled("optimal")) / gap if gap > 0 else float("nan")
+    gap = pooled("none") - pooled("optimal", f"hindsight_{_DEPTH}")
+    if gap > 0 and any(control == "optimal" for _, control in found):
+        closed = (pooled("none") - pooled("optimal")) / gap
         yield f"\n`optimal` closes {closed:.1%} of the gap in depth from thermostats to the bound."
 
 
