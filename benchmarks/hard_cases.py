@@ -46,11 +46,6 @@ Summaries = Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]
 Column = tuple[str, str, Callable[[Sequence[float]], float], str]
 
 
-def _is_run(case: str, control: str) -> bool:
-    is_left_out = control == "one-margin" and case != "three-phases"
-    return not (is_left_out or (control == "no-limits" and case in _SAME_HOMES))
-
-
 def _summary(folder: Path, model: str, case: str, control: str, week: int) -> dict[str, Any]:
     path = folder / f"{model}-{case}-{control}-{week}.json"
     if not path.exists():
@@ -148,7 +143,7 @@ def main() -> None:
             ]
             for control in given.control or CONTROLS
             for case in given.case or CASES
-            if _is_run(case, control)
+            if control != "no-limits" or case not in _SAME_HOMES
         }
         found = {key: [job.result() for job in weeks] for key, weeks in jobs.items()}
     print("\n".join(_tables(found)))
