@@ -247,7 +247,7 @@ def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Pag
     page.table(*every, "All indicators", legend, folded=True)
     add_kinds(page, runs)
 
-    network = (add_voltage, add_hindsight, add_loadings, add_ageing, add_voltage_control)
+    network = (add_voltage, add_loadings, add_ageing, add_voltage_control, add_hindsight)
     at_home = (add_power, add_comfort)
     middle = (*at_home, *network) if len(first.homes) == 1 else (*network, *at_home)
     money_leads = len(first.homes) == 1 or any(map(has_months, drawn))

@@ -121,6 +121,9 @@ def test_the_report_splits_what_is_left_and_names_a_cooler_rival(tmp_path):
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "The split of each aim" in page
     assert "has the same bands" in page
+    assert page.index("The most loaded branches") < page.rindex("What was left")
+    cosim.compare([none, low], tmp_path / "c.html")
+    assert "What was left" not in (tmp_path / "c.html").read_text(encoding="utf-8")
     cosim.compare([low, optimal], tmp_path / "b.html")
     assert "has the same bands" not in (tmp_path / "b.html").read_text(encoding="utf-8")
 
