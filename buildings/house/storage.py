@@ -103,11 +103,13 @@ def _modes(
 
 
 def gathered(
-    lags_h: Sequence[float] | np.ndarray, amounts: Sequence[float] | np.ndarray
+    lags_h: Sequence[float] | np.ndarray,
+    amounts: Sequence[float] | np.ndarray,
+    among_h: np.ndarray = LAGS_H,
 ) -> np.ndarray:
-    """Share each amount between the two nearest of ``LAGS_H``, on a logarithmic scale."""
-    at = np.log(np.maximum(lags_h, LAGS_H[0]))
-    shares = [np.interp(at, np.log(LAGS_H), one) for one in np.eye(len(LAGS_H))]
+    """Share each amount between the two nearest of ``among_h``, on a logarithmic scale."""
+    at = np.log(np.maximum(lags_h, among_h[0]))
+    shares = [np.interp(at, np.log(among_h), one) for one in np.eye(len(among_h))]
     return np.stack([np.vecdot(share, amounts) for share in shares], axis=-1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _PICKS = 12  # of loads, by the slopes alone, between two power flows
-_LEAST_USEFUL = 0.1  # of the strongest effect; a load with less is not worth switching
+LEAST_USEFUL = 0.1  # of the strongest effect; a load with less is not worth switching
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Shedding:
         if not (lack > 0).any():
             return
         is_open, strongest = np.ones(len(lack), dtype=bool), effects.max(axis=1, initial=0)
-        helps = [sign * effects > _LEAST_USEFUL * strongest[:, None] for sign in (1, -1)]
+        helps = [sign * effects > LEAST_USEFUL * strongest[:, None] for sign in (1, -1)]
         for _ in range(_PICKS):
             may_switch = [among & (loads.p_kw > 0) for among in (is_on, ~is_on & may_start)]
             sheds, starts = (
@@ -77,7 +77,7 @@ class Shedding:
         """The loads to switch, best first, until their effect makes up the lack."""
         loads = self._loads
         per_kw = effect[loads.home]
-        useful = per_kw > _LEAST_USEFUL * max(strongest or effect.max(), 0)
+        useful = per_kw > LEAST_USEFUL * max(strongest or effect.max(), 0)
         candidates = np.flatnonzero(among & useful & (loads.p_kw > 0))
         reach = per_kw[candidates] ** (1 - self._fairness)
         order = candidates[np.argsort(-will[candidates] * reach, kind="stable")]

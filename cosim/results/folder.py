@@ -27,7 +27,8 @@ MANIFEST = RUN.file
 SUMMARY = "summary.json"
 PARTIAL = "partial"
 BESIDE = COMPANION, HISTORY, FORESIGHT = "companion", "history", "foresight"
-"""Runs without the study's events, inside its folder: of its period, and of the days before."""
+"""Runs inside a result's folder: without its events, of its period and of the days before; and
+with perfect forecasts."""
 
 # The keys of [run] that may differ in a resumed run.
 _FREE_KEYS = ("run.workers", "run.timeout_s", "run.start_timeout_s", "run.report")

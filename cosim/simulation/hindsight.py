@@ -61,8 +61,10 @@ def why_none(plant: Plant, result: Result) -> str | None:
 def recorded(plant: Plant, start: Measurements, truth: Conditions, result: Result) -> Record:
     steps, there = len(truth), result.columns("homes")
     none = np.zeros((steps, plant.home_count))
-    homes = {name: result.array("homes", name) if name in there else none for name in _COLUMNS}
-    coldest_degc = result.array("homes", "zone_degc")
+    names = [name for name in (*_COLUMNS, "zone_degc") if name in there]
+    blocks = list(result.blocks("homes", names))
+    read = {name: np.concatenate([block[name] for block in blocks]) for name in names}
+    homes, coldest_degc = {name: read.get(name, none) for name in _COLUMNS}, read["zone_degc"]
     homes |= {room: np.where(np.isnan(homes[room]), coldest_degc, homes[room]) for room in ROOMS}
 
     def table(name: str, column: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from buildings.dwelling.ports import COOLING_OFFSET, FLOOR_SHARES
+from buildings.house.storage import gathered
 from buildings.reduced._heat_pump import DIRECT_SUPPLY_DEGC
 from cosim.control.hindsight.record import ROOMS, Pooling, Record
 from cosim.control.matrix import Matrix, Term
@@ -26,10 +27,6 @@ class _Pumps(NamedTuple):
     most_kw: np.ndarray
 
 
-def heats(record: Record) -> np.ndarray:
-    return record.plant.controlled & record.plant.has_heat_pump
-
-
 class Heating:
     """``p_kw`` is what the run's heating took, and ``most_kw`` what it could, by (step, home).
 
@@ -39,7 +36,7 @@ class Heating:
 
     def __init__(self, matrix: Matrix, record: Record, predictor: Predictor, pool: Pooling) -> None:
         self._matrix, self._record, self._predictor, self._pool = matrix, record, predictor, pool
-        self._heats = is_ours = heats(record)
+        self._heats = is_ours = record.plant.controlled & record.plant.has_heat_pump
         homes, pumps = record.homes, self._pumps()
         self.p_kw = (homes["heat_pump_kw"] + homes["immersion_kw"]) * is_ours
         self.most_kw = np.maximum(pumps.most_kw * is_ours, self.p_kw)
@@ -165,19 +162,12 @@ class Heating:
     def _fabric(self) -> tuple[np.ndarray, np.ndarray]:
         """Each home's heat loss, and by (home, lag) its kWh/K."""
         predictor = self._predictor
-
-        def gathered(lags_h: np.ndarray, kwh_per_k: np.ndarray) -> np.ndarray:
-            at = np.log(lags_h.clip(_LAGS_H[0]))
-            shares = [np.interp(at, np.log(_LAGS_H), one) for one in np.eye(len(_LAGS_H))]
-            return np.vecdot(shares, kwh_per_k).T
-
-        loss_kw_per_k, kwh_per_k = (
-            predictor.twins.loss_kw_per_k(),
-            gathered(*predictor.twins.stores()),
-        )
+        loss_kw_per_k = predictor.twins.loss_kw_per_k()
+        kwh_per_k = gathered(*predictor.twins.stores(), among_h=_LAGS_H)
         if fleet := predictor.dwellings:
             loss_kw_per_k[predictor.is_ordinary] = fleet.loss_kw_per_k / fleet.plants.arrives
-            kwh_per_k[predictor.is_ordinary] = gathered(*fleet.stores())
+            lags_h, own_kwh_per_k = fleet.stores()
+            kwh_per_k[predictor.is_ordinary] = gathered(lags_h, own_kwh_per_k, _LAGS_H)
         return loss_kw_per_k, kwh_per_k
 
     def _turned(self, heating_k: float, cooling_k: float) -> np.ndarray:

@@ -111,7 +111,8 @@ class Fabrics(Flexibility):
 
     def numbers(self, own: Outlook) -> dict[str, np.ndarray]:
         down_k, up_k = self.range_k
-        pump_kw, heat_kw, _, above_k, spare_kw, *_, dearer_kw_per_k, cop, _ = own
+        pump_kw, heat_kw, spare_kw = own.heat_pump_kw, own.heat_kw, own.spare_kw
+        above_k, dearer_kw_per_k, cop = own.above_k, own.dearer_kw_per_k, own.cop
         per_heat = ratio(pump_kw, heat_kw, 0.0).clip(max=1)
         per_spare = ratio(np.ones_like(cop), cop, 0.0)
         per_less = ratio(self.members @ (per_heat * heat_kw).T, self.members @ heat_kw.T, 0.0)

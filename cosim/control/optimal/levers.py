@@ -10,11 +10,11 @@ from cosim.control.ac_check import AcCheck
 from cosim.control.base import Plant
 from cosim.control.optimal.linear_programme import Part
 from cosim.control.prediction import NextStep
+from cosim.control.shedding import LEAST_USEFUL
 from cosim.control.tangents import Tangents
 from network.flow import PowerFlow
 
 _USUAL_KVAR_SHARE = 0.44  # of the rating, for an inverter with no curve; IEEE 1547, category B
-_LEAST_USEFUL = 0.1  # of the strongest effect
 _ROUNDS = 12
 _UNDER_OVER = np.array([2.0, 1.0])  # what a pu past each limit weighs, when no tap keeps both
 _OF_A_MARGIN = 0.2  # and the share of that for a pu into its margin
@@ -144,13 +144,10 @@ class Levers:
         """
         check, commands = self._check, {}
 
-        def room_pu() -> np.ndarray:
-            flow = check.flow(step, home_kw, generation_kw, station_kw)
-            return np.nan_to_num(check.room_pu(flow), nan=-1.0)
-
         def harm_pu(taps: np.ndarray) -> float:
             check.taps = taps
-            lack_pu = -room_pu()
+            flow = check.flow(step, home_kw, generation_kw, station_kw)
+            lack_pu = -np.nan_to_num(check.room_pu(flow), nan=-1.0)
             within_pu, past_pu = (
                 of.max(axis=1).clip(0) for of in (lack_pu, lack_pu - check.margins_pu)
             )
@@ -218,7 +215,7 @@ def _shared(
     """
     nodes = np.flatnonzero(lack_pu > 1e-5)
     effects = effects[nodes]
-    matters = effects > _LEAST_USEFUL * effects.max(axis=1, keepdims=True, initial=0)
+    matters = effects > LEAST_USEFUL * effects.max(axis=1, keepdims=True, initial=0)
     all_pu = (effects * matters) @ most.clip(0)
     if not (all_pu > 1e-9).any():
         return 0 * most, matters.any(axis=0)

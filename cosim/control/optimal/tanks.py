@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,7 @@ PER_KWH_SAVED = 1.1
 """What cooler rooms save is charged at a little over the dearest price, so that they pay only as a
 way to move load."""
 _TRUST = 0.7  # the last plan's weight in the point where the COP is linearised
-_DRAINED_SHARE = (
-    0.8  # of a step's demand, by which the tanks of a group lie further from their floor
-)
+_DRAINED_SHARE = 0.8  # of a step's demand, by which a group's tanks lie further from their floor
 _HEATED_K = 0.1  # a room this near its set-point is being heated
 _SPREAD_AT_THE_TOP = 0.4  # of the usual spread, since full tanks all stop at one set-point
 # A tank's reserve for baths gives way to the network. It gives way to a bill too, as under a timer,
@@ -209,12 +208,16 @@ class Tanks(Flexibility):
             values |= self._rooms(rooms_kw, above_k, kw_per_kw)
         return values, fixed_kw, pv_kw
 
+    @cached_property
+    def _rooms_loss_kw_per_k(self) -> np.ndarray:
+        return self.basis.predictor.twins.loss_kw_per_k()
+
     def _rooms(
         self, rooms_kw: np.ndarray, above_k: np.ndarray, kw_per_kw: np.ndarray
     ) -> dict[str, np.ndarray]:
         """A room that floats over its set-point can be raised by less, and not lowered at all."""
         predictor, (down_k, up_k) = self.basis.predictor, self.offset_range_k
-        loss_kw_per_k = predictor.twins.loss_kw_per_k()
+        loss_kw_per_k = self._rooms_loss_kw_per_k
         weights = self.members * loss_kw_per_k
         weights = ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
         high_k = (up_k - above_k).clip(0, up_k).mean(axis=2) * predictor.may_preheat
@@ -292,6 +295,7 @@ class Tanks(Flexibility):
         kept_degc = np.minimum(floor_degc + np.maximum(reserve_k, drain_k), ceiling_degc)
         give_k = (kept_degc - control.tank_min_degc - spread_k / 2 - drain_k).clip(0)
         per_k = crowd * margins.forced_run_share / max(margins.forced_run_k, 1.0)
+        upkeep_kw = self.members @ upkeep_electric_kw.T
         most_per_k = most_kw / 2 / np.maximum(margins.forced_run_k + give_k, 1.0)
         return {
             "tank_start_degc": start_degc,
@@ -301,11 +305,11 @@ class Tanks(Flexibility):
             "give_k": give_k,
             "cost_per_kwh_h_given": np.array([_PER_KWH_H_OF_RESERVE[control.objective]]),
             "heat_pump_max_kw": most_kw,
-            "forced_kw_per_k": np.minimum(self.members @ upkeep_electric_kw.T * per_k, most_per_k),
+            "forced_kw_per_k": np.minimum(upkeep_kw * per_k, most_per_k),
             "cop": (cop := ratio(self.members @ heat_kw.T, most_kw, 1.0)),
             "cop_per_k": ratio(self.members @ (warmer_cop * electric_kw).T, most_kw, 1.0) - cop,
             "cop_degc": ratio(self.members @ usual_degc, self.members.sum(axis=1), 0.0),
-            "upkeep_kw": self.members @ upkeep_electric_kw.T,
+            "upkeep_kw": upkeep_kw,
             "demand_kw": self.members @ demand_kw.T,
             # A warmer tank lowers the COP of all the heat that passes through it.
             "cost_per_k_h": self.members @ dearer_kw_per_k.T,
