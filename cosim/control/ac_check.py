@@ -74,6 +74,7 @@ class AcCheck(Stateful):
             self.margins = Margins(plant, self.fall_pu_per_kw, self._watched)
         self.margins_pu = np.outer([margin_pu, margin_pu / 2], np.ones(len(heavy.vm_pu)))
         """By (side, node), what is kept from the lower and the upper limit in the coming step."""
+        self._more_pct = np.zeros(len(self._row_branch))
 
     def low_pu(self, forecast: Conditions) -> np.ndarray:
         """The voltage to stay above in each step.
@@ -94,6 +95,16 @@ class AcCheck(Stateful):
         low_pu, high_pu = self.band_pu
         sides = np.broadcast_arrays(self.low_pu(forecast) - low_pu, high_pu - self.high_pu)
         return np.multiply.outer(sides, np.ones(self.margins_pu[0, nodes].shape))
+
+    def more_margin_pct(
+        self, forecast: Conditions, pv_kw: np.ndarray, pct_per_kw: np.ndarray
+    ) -> np.ndarray:
+        """By (step, row), what the risk keeps free of a branch beyond its usual 5 %."""
+        if not self.margins:
+            return np.zeros((len(forecast), len(pct_per_kw)))
+        slopes = np.nan_to_num(pct_per_kw[:, self.homes])
+        rise_pct = self.margins.of_rows(forecast.homes["appliances_kw"], pv_kw, slopes)[0]
+        return (rise_pct - (self._plant.network.max_loading_pct - self.most_pct)).clip(0)
 
     @property
     def band_pu(self) -> tuple[float, float]:
@@ -130,7 +141,8 @@ class AcCheck(Stateful):
         if self.margins:
             self.margins.learn(measured, self._has_passed)
         pv_kw = np.nan_to_num(measured.homes["pv_kw"])[None]
-        self.margins_pu = self.margins_ahead_pu(forecast.first(1), pv_kw)[:, 0]
+        self.margins_pu = self.margins_ahead_pu(now := forecast.first(1), pv_kw)[:, 0]
+        self._more_pct = self.more_margin_pct(now, pv_kw, self._pct_per_kw)[0]
 
     def expect(
         self, step: NextStep, forecast: Conditions, home_kw: np.ndarray, station_kw: ArrayLike
@@ -223,7 +235,10 @@ class AcCheck(Stateful):
 
     def _room(self, flow: Flow) -> tuple[np.ndarray, np.ndarray]:
         """How far each node is above its limit, and each rated branch under its own."""
-        return self.room_pu(flow)[0], self._room_pct(flow)[self._row_branch]
+        # A branch's room is that of its worst phase, so it keeps the margin of the widest too.
+        more_pct = np.zeros(len(flow.loading_percent))
+        np.maximum.at(more_pct, self._row_branch, self._more_pct)
+        return self.room_pu(flow)[0], (self._room_pct(flow) - more_pct)[self._row_branch]
 
     def repair(
         self,

@@ -37,7 +37,6 @@ class Margins(Stateful):
         assert plant.control.risk is not None
         self._plant, self._risk = plant, _AIMED_SHARE * plant.control.risk
         self._fall = fall_pu_per_kw
-        self._powers = fall_pu_per_kw**2, fall_pu_per_kw**3
         self._deviations = -ndtri(self._risk / independent_places(fall_pu_per_kw[watched]))
         is_known = plant.control.forecast == "perfect"
         switched_kw = (_USES_KW - _STANDBY_KW).clip(0.01) * (0.02 if is_known else 1)
@@ -61,20 +60,24 @@ class Margins(Stateful):
         self, use_kw: np.ndarray, pv_kw: np.ndarray, nodes: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
         """By (side, step, node), under and over, for appliances and PV by (step, home)."""
+        widened = np.exp(self._widened)[:, None, None]
+        return widened * self.of_rows(use_kw, pv_kw, self._fall[nodes]) + _ROUNDING_PU
+
+    def of_rows(self, use_kw: np.ndarray, pv_kw: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """By (side, step, row), how far anything with these slopes by home may rise and fall."""
         control, clock = self._plant.control, self._plant.clock
         usual = self._sums[1].sum() / self._sums[0].sum() * _OWN_WEIGHT_H / clock.step_h
         own = (self._own[0] + usual) / (self._own[1] + usual)
         variance_kw2, third_kw3, mean_kw = self._moments(use_kw)
-        variance = (variance_kw2 * own) @ self._powers[0][nodes].T
-        third = (third_kw3 * own**1.5) @ self._powers[1][nodes].T
+        squares = slopes * slopes
+        variance = (variance_kw2 * own) @ squares.T
+        third = (third_kw3 * own**1.5) @ (squares * slopes).T
         error = {"perfect": 0.0, "noisy": control.forecast_error}.get(control.forecast, 4.0)
-        variance += (_SUN_SHARE * error * pv_kw @ self._fall[nodes].T) ** 2
-        deviation_pu = np.sqrt(variance)
-        skew = third / np.maximum(deviation_pu, 1e-9) ** 3
+        variance += (_SUN_SHARE * error * pv_kw @ slopes.T) ** 2
+        deviation = np.sqrt(variance)
+        skew = third / np.maximum(deviation, 1e-9) ** 3
         sides = [gamma_quantile(self._deviations, sign * skew) for sign in (1, -1)]
-        mean_pu = np.multiply.outer([1, -1], mean_kw @ self._fall[nodes].T).clip(0)
-        widened = np.exp(self._widened)[:, None, None]
-        return widened * (mean_pu + deviation_pu * sides) + _ROUNDING_PU
+        return np.multiply.outer([1, -1], mean_kw @ slopes.T).clip(0) + deviation * sides
 
     def expect(self, forecast: Conditions, home_kw: np.ndarray) -> None:
         self._expected = {"use_kw": forecast.homes["appliances_kw"][0], "home_kw": home_kw}

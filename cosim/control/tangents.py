@@ -73,8 +73,10 @@ class Tangents:
             means(of).T for of in check.margins_ahead_pu(forecast, pv_kw, self.nodes)
         )
         self.margins_pu = {"under": under_pu.max(axis=0), "over": over_pu.max(axis=0)}
+        more_pct = means(check.more_margin_pct(forecast, pv_kw, self.per_kw["loading"])).T
+        self.more_margin_pct = more_pct.max(axis=0, initial=0)
         return {
             "under": low_pu - check.band_pu[0] - under_pu,
             "over": check.band_pu[1] - over_pu - high_pu,
-            "loading": check.most_pct - loading_pct,
+            "loading": check.most_pct - more_pct - loading_pct,
         }

@@ -150,7 +150,7 @@ class FeederPlanner(Stateful):
         inputs["network"] = {f"headroom_{name}": room for name, room in headroom.items()}
         inputs["network"] |= {f"margin_{n}": pu for n, pu in self._tangents.margins_pu.items()}
         spare_pct = self._plant.network.max_loading_pct - self._check.most_pct
-        inputs["network"]["margin_loading"] = np.full(len(self.sizes), spare_pct)
+        inputs["network"]["margin_loading"] = spare_pct + self._tangents.more_margin_pct
         inputs["objective"] = prices = self._prices(forecast, demand_kw, fixed_kw)
         inputs |= {n: of | prices for n, of in self._stations(forecast, demand_kw, inputs).items()}
         by_block = self._basis.means(fixed_kw), self._basis.means(pv_kw)
