@@ -101,6 +101,7 @@ INDICATORS = Registry(
         "homes": "cosim.results.indicators.homes:home_indicators",
         "load": "cosim.results.indicators.community:load_indicators",
         "station": "cosim.results.indicators.station:station_indicators",
+        "matching": "cosim.results.indicators.hydrogen_accounts:matching_indicators",
         "control": "cosim.results.indicators.community:control_indicators",
         "events": "cosim.results.indicators.events:event_indicators",
         "schemes": "cosim.results.indicators.schemes:scheme_indicators",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 Key = tuple[str, ...]
 
@@ -115,6 +115,7 @@ def _text(value: Any) -> Any:
 
 LocalTime = Annotated[datetime, BeforeValidator(_local_time)]
 Text = Annotated[str, BeforeValidator(_text)]
+Bus = Annotated[int | str, Field(union_mode="smart")]
 
 
 class NameOrPath:

@@ -1,6 +1,7 @@
 """A hydrogen refuelling station and its parts, and a fuel cell. docs/station.md has the model."""
 
 from hydrogen.cars import Arrivals, draw_arrivals, expected_demand_kg
+from hydrogen.commercial.station import CommercialStation, CommercialStep
 from hydrogen.compressor import flow_kg_per_s, stage_ratio, work_j_per_mol
 from hydrogen.electrolyser import (
     cell_current_a,
@@ -30,6 +31,8 @@ __all__ = [
     "Buffer",
     "Cars",
     "Cell",
+    "CommercialStation",
+    "CommercialStep",
     "Compressor",
     "CompressorMode",
     "Electrolyser",

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-HIGHER_HEATING_KWH_PER_KG = 39.39
-"""Of hydrogen: 285.83 kJ/mol, the CODATA enthalpy of formation of water."""
+from hydrogen.constants import HIGHER_HEATING_KWH_PER_KG as HIGHER_HEATING_KWH_PER_KG
 
 
 class FuelCell(BaseModel):

@@ -15,6 +15,7 @@ from hydrogen.constants import GAS_CONSTANT_J_PER_MOL_K as _R
 from hydrogen.constants import H2_KG_PER_MOL
 from hydrogen.parameters import GasModel
 
+CO_VOLUME_M3_PER_MOL = 1.55e-5
 _PA_PER_BAR = 1e5
 _CRITICAL_K = 32.97
 _CRITICAL_PA = 12.93e5
@@ -25,7 +26,7 @@ _A_AND_B = {
         27 * (_R * _CRITICAL_K) ** 2 / (64 * _CRITICAL_PA),
         _R * _CRITICAL_K / (8 * _CRITICAL_PA),
     ),
-    "abel-noble": (0.0, 1.55e-5),
+    "abel-noble": (0.0, CO_VOLUME_M3_PER_MOL),
 }
 
 _LEACHMAN_R = 8.314472  # the gas constant that the equation was fitted with

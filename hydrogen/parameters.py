@@ -1,19 +1,17 @@
 """Parameters of the refuelling station. The defaults follow Sakiliba (2019), chapter 5."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
+from hydrogen._table import Table as _Parameters
+from hydrogen.commercial.parameters import SIZES, Cascade, Dispensers, Fleets, Stacks, Trailers
 from hydrogen.constants import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
 
 GasModel = Literal["real", "van-der-waals", "abel-noble"]
 """The name of an equation of state; `pressure_bar` gives the equations."""
 
 _SHORTEST_BUFFER_FILL_S = 10.0
-
-
-class _Parameters(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Cell(_Parameters):
@@ -196,8 +194,17 @@ class Cars(_Parameters):
 
 
 class StationParameters(_Parameters):
-    """Electrolyser, buffer, compressor, store and cars, in the order that the gas meets them."""
+    """Electrolyser, buffer, compressor, store and cars, in the order that the gas meets them.
 
+    A commercial station has no buffer, has `fleets` in place of `cars`, and has other default
+    sizes.
+    """
+
+    model: Literal["published", "commercial"] = Field(
+        "published",
+        description="That of Sakiliba (2019), or a commercial one, which has other defaults for "
+        "`electrolyser`, `compressor` and `store`",
+    )
     electrolyser: Electrolyser = Field(Electrolyser(), description="Fills the buffer")
     buffer: Buffer = Field(Buffer(), description="The low-pressure vessel")
     compressor: Compressor = Field(Compressor(), description="Moves gas from buffer to store")
@@ -207,10 +214,47 @@ class StationParameters(_Parameters):
         "real",
         description="real is Leachman et al. (2009); Sakiliba (2019) uses van-der-waals",
     )
+    stacks: Stacks = Field(Stacks(), description="How the electrolyser starts, warms and ages")
+    cascade: Cascade = Field(Cascade(), description="The banks of gas")
+    dispensers: Dispensers = Field(Dispensers(), description="With their pre-cooling")
+    fleets: Fleets = Field(Fleets(), description="The demand for hydrogen")
+    trailers: Trailers = Field(Trailers(), description="Gas that comes or goes by road")
+
+    ACTS_IF: ClassVar[dict[str, str]] = {
+        "buffer cars electrolyser.cell_count": "model is published",
+        "stacks cascade dispensers fleets trailers": "model is commercial",
+    }
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_commercial_sizes(cls, given: Any, validate: Any) -> Any:
+        """They do not count as given, so that a copy with another model has that one's."""
+        if not isinstance(given, dict) or str(given.get("model")).strip().lower() != "commercial":
+            return validate(given)
+        station = validate(_laid_over(SIZES, given))
+        _forget(station, SIZES, given)
+        return station
+
+    @model_validator(mode="after")
+    def _commercial_parts_fit(self) -> Self:
+        if self.model == "published":
+            return self
+        if self.cascade.high_volume_m3 and self.cascade.high_bar <= self.store.max_bar:
+            raise ValueError(
+                f"cascade.high_bar is {self.cascade.high_bar:g}; expected more than store.max_bar, "
+                f"{self.store.max_bar:g}, or cascade.high_volume_m3 = 0"
+            )
+        for name, fleet in self.fleets:
+            if fleet.per_day and not self.dispensers.at(fleet.bar):
+                raise ValueError(
+                    f"dispensers.at_{fleet.bar}_bar is 0; expected 1 or more for fleets.{name}, "
+                    f"or fleets.{name}.per_day = 0"
+                )
+        return self
 
     @model_validator(mode="after")
     def _store_is_above_buffer(self) -> Self:
-        if self.store.min_bar <= self.buffer.max_bar:
+        if self.model == "published" and self.store.min_bar <= self.buffer.max_bar:
             raise ValueError(
                 f"store.min_bar is {self.store.min_bar:g}; "
                 f"expected more than buffer.max_bar, {self.buffer.max_bar:g}"
@@ -225,10 +269,27 @@ class StationParameters(_Parameters):
         room_mol = range_pa * buffer.volume_m3 / (GAS_CONSTANT_J_PER_MOL_K * buffer.temperature_k)
         j_per_mol = 2 * FARADAY_C_PER_MOL * electrolyser.cell.standard_v
         fill_s = room_mol * j_per_mol / (electrolyser.rated_kw * 1e3)
-        if fill_s < _SHORTEST_BUFFER_FILL_S:
+        if self.model == "published" and fill_s < _SHORTEST_BUFFER_FILL_S:
             raise ValueError(
                 f"an electrolyser of {electrolyser.rated_kw:g} kW fills the buffer in about "
                 f"{fill_s:.2g} s; expected {_SHORTEST_BUFFER_FILL_S:g} s or more. "
                 "Raise buffer.volume_m3 or widen its pressure range"
             )
         return self
+
+
+def _laid_over(usual: dict[str, Any], given: Any) -> Any:
+    if isinstance(given, BaseModel):
+        given = given.model_dump(exclude_unset=True)
+    if not isinstance(given, dict):
+        return given
+    tables = {k: _laid_over(v, given.get(k, {})) for k, v in usual.items() if isinstance(v, dict)}
+    return usual | given | tables
+
+
+def _forget(table: BaseModel, usual: dict[str, Any], given: Any) -> None:
+    given = given.model_dump(exclude_unset=True) if isinstance(given, BaseModel) else given
+    table.model_fields_set.difference_update(usual.keys() - given.keys())
+    for key, inner in usual.items():
+        if isinstance(inner, dict):
+            _forget(getattr(table, key), inner, given.get(key, {}))

@@ -6,7 +6,7 @@ arrives or a vessel reaches a limit, so that no limit is overshot and no power i
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from hydrogen import gas
@@ -32,6 +32,9 @@ class StationState:
     buffer_kg, store_kg : whole contents, with the gas below the floor.
     buffer_bar, store_bar : absolute pressures.
     compressor_running, electrolyser_running : whether each is on.
+    stacks_running, stacks_standby, ageing_v : of a commercial station, its stacks that run or are
+        starting, those in standby, and the mean rise of its cells' voltage.
+    p_kw : in a study, the mean power of the step before.
     """
 
     buffer_kg: float
@@ -40,6 +43,10 @@ class StationState:
     store_bar: float
     compressor_running: bool
     electrolyser_running: bool
+    stacks_running: int = 0
+    stacks_standby: int = 0
+    ageing_v: float = 0.0
+    p_kw: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -117,6 +124,8 @@ class Station:
         store_kg: float | None = None,
         compressor_running: bool = False,
     ) -> None:
+        if parameters.model != "published":
+            raise ValueError("parameters.model is 'commercial'; use CommercialStation for that")
         self.parameters = parameters
         self.ratings = ratings = Ratings(parameters)
         self._buffer_kg = _starting_kg(
@@ -192,7 +201,7 @@ class Station:
             the store is full. ``"run"`` moves whatever gas there is room for, but acts as the latch
             while there is too little power for both machines. ``"hold"`` stops it.
         """
-        _check_step(duration_s, green_kw, import_kw, limit_kw, compressor)
+        check_step(duration_s, green_kw, import_kw, limit_kw, compressor)
         compressor_kw = self.ratings.compressor_kw
 
         def electrolyser(beside_kw: float) -> tuple[float, float]:
@@ -345,7 +354,7 @@ def _starting_kg(
     return min(max(float(given_kg), min_kg), max_kg)
 
 
-def _check_step(
+def check_step(
     duration_s: float, green_kw: float, import_kw: float, limit_kw: float, compressor: str
 ) -> None:
     if not 0 < duration_s < math.inf:

@@ -1,15 +1,34 @@
-"""The community's wind turbine and PV field, after Sakiliba (2019), chapter 5."""
+"""The community's wind turbine and PV field, after Sakiliba (2019) or from libraries."""
 
+import re
+from difflib import get_close_matches
+from functools import cache
+from importlib.resources import files
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 _CONFIG = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 _MEASURING_HEIGHT_M = 10.0
 _RATED_CELL_DEGC = 25.0
+_SOLAR_W_PER_M2 = 1366.1
+_LOWEST_SUN_DEG = 88.0  # from the zenith; lower, a step's mean beam is not that of its middle
+
+
+@cache
+def _makers_curves() -> dict[str, tuple[tuple[float, float], ...]]:
+    """By type, from the Open Energy Database as windpowerlib ships it."""
+    import pandas as pd
+
+    with files("windpowerlib").joinpath("oedb/power_curves.csv").open(encoding="utf-8") as file:
+        table = pd.read_csv(file, index_col=0)
+    return {
+        str(name): tuple((float(speed), w / 1000) for speed, w in row.dropna().items())
+        for name, row in table.iterrows()
+    }
 
 
 class WindTurbine(BaseModel):
@@ -31,13 +50,36 @@ class WindTurbine(BaseModel):
         description="A maker's [hub speed in m/s, kW] points. They replace the cubic curve, "
         "and with it the rating and the three speeds; no output outside their range",
     )
+    type: str | None = Field(
+        None, description="A turbine of windpowerlib, such as `E-53/800`, whose curve does the same"
+    )
+    loss_share: float = Field(
+        0.0, ge=0, le=0.9, description="Of the output, for outages and cables; often about 0.1"
+    )
 
     ACTS_IF: ClassVar[dict[str, str]] = {
-        "rated_kw cut_in_m_per_s rated_m_per_s cut_out_m_per_s": "curve is unset",
-        "cut_in_m_per_s rated_m_per_s cut_out_m_per_s hub_height_m shear_exponent": (
-            "rated_kw is not 0 or curve is not unset"
+        "rated_kw cut_in_m_per_s rated_m_per_s cut_out_m_per_s": "curve is unset; type is unset",
+        "type": "curve is unset",
+        "cut_in_m_per_s rated_m_per_s cut_out_m_per_s hub_height_m shear_exponent loss_share": (
+            "rated_kw is not 0 or curve is not unset or type is not unset"
         ),
     }
+
+    @field_validator("type")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        known = {re.sub(r"[^a-z0-9]", "", one.lower()): one for one in _makers_curves()}
+        if (bare := re.sub(r"[^a-z0-9]", "", name.lower())) not in known:
+            near = ", ".join(known[one] for one in get_close_matches(bare, known, 5, 0))
+            raise ValueError(f"expected one of windpowerlib's {len(known)} types, such as {near}")
+        return known[bare]
+
+    @property
+    def points(self) -> tuple[tuple[float, float], ...] | None:
+        """The maker's curve, of `curve` or else of `type`."""
+        return self.curve or (_makers_curves()[self.type] if self.type else None)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -63,15 +105,17 @@ class WindTurbine(BaseModel):
         """
         shear = (self.hub_height_m / _MEASURING_HEIGHT_M) ** self.shear_exponent
         hub_m_per_s = np.asarray(wind_10m_m_per_s, dtype=float) * shear
-        if self.curve is not None:
-            speeds, powers = zip(*self.curve, strict=True)
-            return np.interp(hub_m_per_s, speeds, powers, left=0.0, right=0.0)
+        kept = 1 - self.loss_share
+        if points := self.points:
+            speeds, powers = zip(*points, strict=True)
+            return kept * np.interp(hub_m_per_s, speeds, powers, left=0.0, right=0.0)
         rise = (hub_m_per_s - self.cut_in_m_per_s) / (self.rated_m_per_s - self.cut_in_m_per_s)
-        return self.rated_kw * np.clip(rise, 0, 1) ** 3 * (hub_m_per_s <= self.cut_out_m_per_s)
+        is_on = hub_m_per_s <= self.cut_out_m_per_s
+        return kept * self.rated_kw * np.clip(rise, 0, 1) ** 3 * is_on
 
 
 class PvField(BaseModel):
-    """Level panels behind inverters. The defaults are the 157.6 kW plant of Sakiliba (2019)."""
+    """Panels behind inverters. The defaults are the 157.6 kW plant of Sakiliba (2019)."""
 
     model_config = _CONFIG
 
@@ -86,9 +130,21 @@ class PvField(BaseModel):
     )
     inverter_efficiency: float = Field(0.948, gt=0, le=1, description="Sakiliba (2019)")
     inverter_kw: float = Field(160.0, ge=0, le=1e6, description="8 of 20 kW; Sakiliba (2019)")
+    tilt_deg: float | None = Field(
+        None,
+        ge=0,
+        le=90,
+        description="From level. If set, pvlib models the sky and the cells' heat",
+    )
+    azimuth_deg: float = Field(180.0, ge=0, le=360, description="From north, by east")
+    albedo: float = Field(0.2, ge=0, le=1, description="Of the ground; assumed")
+    loss_share: float = Field(
+        0.1, ge=0, le=0.9, description="For dirt, shade, mismatch and wires; assumed"
+    )
 
     ACTS_IF: ClassVar[dict[str, str]] = {
-        "panel_m2 packing_factor cell_efficiency loss_per_k inverter_efficiency": (
+        "azimuth_deg albedo loss_share": "tilt_deg is not unset",
+        "panel_m2 packing_factor cell_efficiency loss_per_k inverter_efficiency tilt_deg": (
             "panels is not 0; inverter_kw is not 0"
         ),
         "inverter_kw": "panels is not 0",
@@ -106,3 +162,30 @@ class PvField(BaseModel):
         sun_kw = cell_m2 * np.asarray(irradiance_w_per_m2, dtype=float) / 1000
         ac_kw = sun_kw * self.cell_efficiency * derating * self.inverter_efficiency
         return np.clip(ac_kw, 0, self.inverter_kw)
+
+    def output_kw(self, outdoors: Any) -> Any:
+        """AC output: that of `power_kw`, or with a `tilt_deg` that of pvlib.
+
+        The sky is Hay and Davies's, reflection is by Fresnel's equations and the cells' temperature
+        is Faiman's. `outdoors` has the weather and the sun as ``buildings.Outdoors`` does.
+        """
+        if self.tilt_deg is None:
+            return self.power_kw(outdoors.ghi_w_per_m2, outdoors.outdoor_degc)
+        from pvlib import iam, irradiance, temperature
+
+        zenith_deg = np.degrees(np.arccos(np.clip(outdoors.sun_up, -1, 1)))
+        sun_deg = np.degrees(np.arctan2(outdoors.sun_east, outdoors.sun_north))
+        angles = self.tilt_deg, self.azimuth_deg, zenith_deg, sun_deg
+        plane = irradiance.get_total_irradiance(
+            *angles,
+            outdoors.dni_w_per_m2 * (zenith_deg < _LOWEST_SUN_DEG),
+            outdoors.ghi_w_per_m2,
+            outdoors.dhi_w_per_m2,
+            dni_extra=_SOLAR_W_PER_M2,
+            albedo=self.albedo,
+            model="haydavies",
+        )
+        taken = plane["poa_direct"] * iam.physical(irradiance.aoi(*angles)) + plane["poa_diffuse"]
+        air = outdoors.outdoor_degc, outdoors.wind_m_per_s
+        cell_degc = temperature.faiman(plane["poa_global"], *air)
+        return self.power_kw(taken * (1 - self.loss_share), cell_degc)

@@ -55,6 +55,8 @@ class Conditions:
     group_prices: GroupPrices | None = None
     own_change_kva: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
     """By (step, connection), what the feeder's own shaped loads draw beyond their means."""
+    station_supply: np.ndarray = field(default_factory=lambda: np.zeros((1, 3, 0)))
+    """By (step, 3, station): the price and the carbon of a kWh that it imports, and its most kW."""
 
     @property
     def own_change_kw(self) -> np.ndarray:
@@ -180,12 +182,19 @@ class Timeline:
         self.own_factors = self.own.factors(clock.start, range(self.first, self.stop), clock.step_s)
         self.notes += self.own.notes(clock.start)
         # Each of several stations has the cars of its name, whatever its place among the others.
+        logged = {name: self._logged(keys) for name, keys in study.station_tables.items()}
         self.cars = {
             name: self._cars(
-                keys, study.seed + (crc32(name.encode()) << 64) * (len(study.stations) > 1)
+                keys,
+                study.seed + (crc32(name.encode()) << 64) * (len(study.stations) > 1),
+                logged[name],
             )
             for name, keys in study.station_tables.items()
         }
+        self.logged_kg = np.zeros((self.stop, len(logged)))
+        """By (step from 0, station), what the vehicles of its logs ask for."""
+        for logged_kg, some in zip(self.logged_kg.T, logged.values(), strict=True):
+            np.add.at(logged_kg, (some.times_s // clock.step_s).astype(int), some.asked_kg)
         self.arrivals = next((cars.run for cars in self.cars.values()), Arrivals())
         self._asked_kg = np.zeros((self.stop - self.first, len(self.cars)))
         for asked_kg, cars in zip(self._asked_kg.T, self.cars.values(), strict=True):
@@ -205,18 +214,16 @@ class Timeline:
 
     def wind_kw(self, wind_m_per_s: np.ndarray) -> np.ndarray:
         """What the turbines make, with the connections as a further axis."""
-        return self._made_kw([source.turbine for source in self._sources], wind_m_per_s)
+        made_kw = np.zeros((*wind_m_per_s.shape, len(self._sources)))
+        for index, source in enumerate(self._sources):
+            made_kw[..., index] = source.turbine.power_kw(wind_m_per_s) if source.turbine else 0.0
+        return made_kw
 
     def pv_kw(self, outdoors: Outdoors) -> np.ndarray:
         """Likewise for the PV fields."""
-        fields = [source.field for source in self._sources]
-        return self._made_kw(fields, outdoors.ghi_w_per_m2, outdoors.outdoor_degc)
-
-    @staticmethod
-    def _made_kw(plants: list[Any], *weather: np.ndarray) -> np.ndarray:
-        made_kw = np.zeros((*weather[0].shape, len(plants)))
-        for index, plant in enumerate(plants):
-            made_kw[..., index] = plant.power_kw(*weather) if plant else 0.0
+        made_kw = np.zeros((*outdoors.ghi_w_per_m2.shape, len(self._sources)))
+        for index, source in enumerate(self._sources):
+            made_kw[..., index] = source.field.output_kw(outdoors) if source.field else 0.0
         return made_kw
 
     def generation_kw(self, outdoors: Outdoors) -> tuple[np.ndarray, np.ndarray]:
@@ -326,20 +333,27 @@ class Timeline:
                 uses.append(("hot_water_l_per_s", of_kind, flow))
         return uses
 
-    def _cars(self, station: Station, seed: int) -> Cars:
-        """Recorded cars leave the warm-up with none, since a record need not cover it."""
-        clock, lead = self.clock, self.clock.lead_in_steps
-        if station.arrivals is None:
-            return Cars(
-                draw_arrivals(station, seed, clock.local(-lead), lead * clock.step_s),
-                draw_arrivals(station, seed, clock.start, self.stop * clock.step_s),
-            )
-        events = read_events(station.arrivals, clock.utc_offset_h)
-        times_s, asked_kg = events.between(clock.start, clock.local(clock.steps))
-        self.files.append(station.arrivals.file)
-        self.notes += [f"{station.arrivals.file.name}: {note}" for note in events.notes]
-        if asked_kg is None:
-            mean_kg = station.cars.mean_distance_km * station.cars.kg_per_km
-            self.notes.append(f"The arrivals give no amounts: each car asks for {mean_kg:.3g} kg.")
-            asked_kg = np.full(len(times_s), mean_kg)
-        return Cars(Arrivals(), Arrivals(times_s, asked_kg))
+    def _cars(self, station: Station, seed: int, logged: Arrivals) -> Cars:
+        """The warm-up has no logged vehicles, since a record need not cover it."""
+        clock, lead, others = self.clock, self.clock.lead_in_steps, station.without_logged
+        drawn = draw_arrivals(others, seed, clock.start, self.stop * clock.step_s)
+        return Cars(
+            draw_arrivals(others, seed, clock.local(-lead), lead * clock.step_s),
+            Arrivals.together([drawn, logged]),
+        )
+
+    def _logged(self, station: Station) -> Arrivals:
+        clock, found = self.clock, []
+        for fleet, (log, mean_kg) in station.logs.items():
+            tank_kg = station.fleets.each[fleet].tank_kg if station.model == "commercial" else None
+            events = read_events(log, clock.utc_offset_h, tank_kg=tank_kg)
+            times_s, asked_kg = events.between(clock.start, clock.local(clock.steps))
+            self.files.append(log.file)
+            self.notes += [f"{log.file.name}: {note}" for note in events.notes]
+            if asked_kg is None:
+                self.notes.append(
+                    f"The arrivals give no amounts: each car asks for {mean_kg:.3g} kg."
+                )
+                asked_kg = np.full(len(times_s), mean_kg)
+            found.append(Arrivals(times_s, asked_kg, fleet))
+        return Arrivals.together(found)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.clock import Clock
+from cosim.errors import InputError
 from cosim.inputs.days import wall_minutes, zone_notes
 from cosim.inputs.named_tariffs import NAMED_TARIFFS
 from cosim.inputs.over_the_day import at_minutes, minutes
@@ -56,6 +57,25 @@ class Prices:
         self._values = np.array([self._of(tariff) for tariff in self._tariffs]).transpose(1, 2, 0)
         self._known_steps = [self._known(tariff) for tariff in self._tariffs]
         self.notes += self._flat_notes(study, groups)
+        self._stations = [
+            self._of_station(name, tariff, study.station_tables[name].connection.import_kw)
+            for name, tariff in study.station_tariffs.items()
+        ]
+
+    def _of_station(
+        self, name: str, tariff: Tariff, limit_kw: Rate | None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The columns of ``Conditions.station_supply``, and how far its prices are known."""
+        price, _, carbon = self._of(tariff)
+        most_kw = np.full(self._steps, np.inf)
+        if limit_kw is not None:
+            most_kw = self._rate(limit_kw, "power", tariff.time_zone, self._clock.lead_in_steps, 1)
+        if (most_kw < 0).any():
+            raise InputError(
+                f"{name}.connection.import_kw: found {np.nanmin(most_kw):g}; expected 0 or more"
+            )
+        known = self._known(tariff) if tariff.is_dynamic[0] else None
+        return np.column_stack([price, carbon, most_kw]), known
 
     def _flat_notes(self, study: Study, groups: Mapping[str, np.ndarray]) -> Iterator[str]:
         control = study.control
@@ -80,16 +100,23 @@ class Prices:
         place of the prices that are not.
         """
         at, day = np.arange(first, first + steps) - self._first, self._clock.steps_per_day
-        values = self._values[:, at]
+        values, supply = self._values[:, at], np.zeros((steps, 3, len(self._stations)))
+
+        def published(known: np.ndarray) -> np.ndarray:
+            return (at - day * ((at - known[at[0]]) // day + 1).clip(0)).clip(0)
+
         for index, tariff in enumerate(self._tariffs if as_known else ()):
             if (known := self._known_steps[index]) is not None:
-                days_back = ((at - known[at[0]]) // day + 1).clip(0)
-                shown = (at - day * days_back).clip(0)
                 for way in np.flatnonzero(tariff.is_dynamic):
-                    values[way, :, index] = self._values[way, shown, index]
+                    values[way, :, index] = self._values[way, published(known), index]
+        for index, (columns, known) in enumerate(self._stations):
+            supply[:, :, index] = columns[at]
+            if as_known and known is not None:
+                supply[:, 0, index] = columns[published(known), 0]
         own = ("import_price_per_kwh", "export_price_per_kwh", "carbon_kg_per_kwh")
         groups = GroupPrices(self.tariff_of_home.copy(), *values[:, :, 1:])
-        return dict(zip(own, values[:, :, 0].copy(), strict=True)) | {"group_prices": groups}
+        others = {"group_prices": groups, "station_supply": supply}
+        return dict(zip(own, values[:, :, 0].copy(), strict=True)) | others
 
     def _of(self, tariff: Tariff) -> list[np.ndarray]:
         def rate(given: Rate, quantity: str = "price", parts: int = 1) -> np.ndarray:
@@ -154,6 +181,9 @@ def _notes(study: Study, clock: Clock, groups: Mapping[str, np.ndarray]) -> Iter
         yield from zone_notes(tariff.time_zone, clock.start.year, clock.utc_offset_h)
         if tariff.capacity_charge:
             yield from _capacity_notes(tariff.capacity_minutes, clock)
+    for key, keys in study.station_tables.items():
+        if name := keys.tariff.name:
+            yield f"{key}.tariff.name = {name!r}: {NAMED_TARIFFS[name].basis}."
     publishing = [tariff for tariff in tariffs.values() if tariff.known_from]
     if publishing and not any(any(tariff.is_dynamic) for tariff in publishing):
         yield "known_from is not used: it acts only on prices that are a series."

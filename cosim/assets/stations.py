@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from cosim.assets.base import Asset, Context
 from cosim.signals import Command, Input, Output
 from cosim.study import schema
+from hydrogen.commercial.station import CommercialStation, CommercialStep
 from hydrogen.station import Station, StationStep
 
 COMMANDS = (
@@ -23,11 +24,29 @@ COMMANDS = (
         choices=("latch", "run", "hold"),
     ),
 )
+STACK_COMMANDS = (
+    Command("station_least_kw", "kW", "What production may take in any case", "station", 0.0, 0),
+    Command("station_stacks", "stacks", "How many to run", "station", low=0, high=1e3),
+    Command("station_standby", "stacks", "How many to keep in standby", "station", low=0, high=1e3),
+)
+"""A published station ignores them."""
 
 _HHV_KWH_PER_KG = 39.41
 _COLUMNS = {field.name: field.type for field in fields(StationStep)} | dict.fromkeys(
     ("produced_without_heat_pumps_kg", "p_kw", "waste_heat_kw", "import_kw"), float
 )
+_OWN_TARIFF = ("import_price_per_kwh", "carbon_kg_per_kwh")
+
+
+def commands_of(settings: Mapping[str, schema.Station]) -> tuple[Command, ...]:
+    return COMMANDS + STACK_COMMANDS * any(keys.model == "commercial" for keys in settings.values())
+
+
+def _total(name: str, values: np.ndarray) -> Any:
+    """Over the stations: the lowest pressure, the hottest and most aged stacks, and else sums."""
+    if len(values) and name.endswith(("_degc", "_mv")):
+        return values.max().item()
+    return (values.min() if len(values) and name.endswith("_bar") else values.sum()).item()
 
 
 def after_curtailment(
@@ -69,12 +88,22 @@ class Stations(Asset):
         Output("state", "", "The first station's `StationState`"),
         Output("states", "", "That of each", "station"),
     )
-    STATE = ("_stations", "_unhindered")
+    STATE = ("_stations", "_unhindered", "_each_kw")
 
     def __init__(self, name: str, settings: Mapping[str, schema.Station], context: Context) -> None:
         super().__init__(name, settings, context)
         cars = context.timeline.cars
-        self._stations = [Station(keys, cars[name].run) for name, keys in settings.items()]
+        self._stations: list[Any] = [
+            (Station if keys.model == "published" else CommercialStation)(keys, cars[name].run)
+            for name, keys in settings.items()
+        ]
+        self._columns: dict[str, Any] = dict(_COLUMNS)
+        if more := commands_of(settings)[len(COMMANDS) :]:
+            self.signals = (*self.signals, *more)
+            self._columns |= {field.name: field.type for field in fields(CommercialStep)}
+        if any(keys.tariff.model_fields_set for keys in settings.values()):
+            self._columns |= dict.fromkeys(_OWN_TARIFF, float)
+        self._each_kw = np.zeros(len(settings))
         # What each would make with no heat pump to compete with and no limit on it.
         self._unhindered = [station.copy() for station in self._stations]
         self.latest = self._states() | {"each_waste_heat_kw": np.zeros(len(settings))}
@@ -94,56 +123,80 @@ class Stations(Asset):
         self.latest = {**self.latest, **self._states()}
 
     def _states(self) -> dict[str, Any]:
-        states = [station.state for station in self._stations]
+        each = zip(self._stations, self._each_kw.tolist(), strict=True)
+        states = [replace(station.state, p_kw=p_kw) for station, p_kw in each]
         return {"states": states, "state": states[0] if states else None}
 
     def step(self, step: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         """The loads that came with the feeder are served first too."""
         clock, names = self.context.clock, list(self.settings)
         wind_kw, pv_kw = inputs["wind_kw"], inputs["pv_kw"]
+        now = self.context.timeline.window(step, 1, homes=False)
         if wind_kw is None or pv_kw is None:  # in a world of the user's own, which has no turbine
-            now = self.context.timeline.window(step, 1, homes=False)
             wind_kw, pv_kw = float(now.wind_kw[0]), float(now.pv_kw[0])
         own_kw = self.context.layout.own_kw + self.context.timeline.own_change_kw(step)
         spare_kw = wind_kw + pv_kw - inputs["demand_kw"] - own_kw
         left_kw = spare_kw - (expected_kw := inputs["added_kw"])
         unhindered_kw = left_kw + float(np.nansum(inputs["heat_pump_kw"]))
-        orders = [c.checked(inputs[c.name], names, clock.label(step)) for c in COMMANDS]
-        rows = []
-        for keys, station, unhindered, limit_kw, import_kw, compressor in zip(
-            self.settings.values(), self._stations, self._unhindered, *orders, strict=True
+        orders = [
+            c.checked(inputs.get(c.name, c.default), names, clock.label(step))
+            for c in commands_of(self.settings)
+        ]
+        rows, given = [], zip(*orders, strict=True)
+        for keys, station, unhindered, supply, (limit_kw, import_kw, compressor, *own) in zip(
+            self.settings.values(),
+            self._stations,
+            self._unhindered,
+            now.station_supply[0].T.tolist(),
+            given,
+            strict=True,
         ):
+            weather, more = {}, dict[str, Any]()
+            if keys.model == "commercial":
+                weather = {"air_degc": float(now.outdoors.outdoor_degc[0])}
+                stacks, standby = (None if math.isnan(count) else round(count) for count in own[1:])
+                more = {"least_kw": float(own[0]) * keys.grid_import}
+                more |= {"stacks": stacks, "standby": standby}
             done = station.step(
                 clock.step_s,
-                left_kw,
-                import_kw=import_kw if keys.grid_import else 0,
-                limit_kw=limit_kw,
+                float(left_kw),
+                import_kw=float(import_kw) if keys.grid_import else 0,
+                limit_kw=min(float(limit_kw), _connected_kw(keys, supply[2], left_kw)),
                 compressor=compressor,
+                **weather,
+                **more,
             )
             free = done
             if step >= 0:
-                most_kw = math.inf if keys.grid_import else 0.0
                 free = unhindered.step(
-                    clock.step_s, unhindered_kw, import_kw=most_kw, compressor="run"
+                    clock.step_s,
+                    float(unhindered_kw),
+                    import_kw=math.inf if keys.grid_import else 0.0,
+                    limit_kw=_connected_kw(keys, supply[2], unhindered_kw),
+                    compressor="run",
+                    **weather,
                 )
-            p_kw = done.electrolyser_kw + done.compressor_kw
+            p_kw = _drawn_kw(done)
             heat_kw = done.stack_kw - done.produced_kg * _HHV_KWH_PER_KG / clock.step_h
-            row = vars(done) | {
+            row = {
                 "produced_without_heat_pumps_kg": free.produced_kg,
                 "p_kw": p_kw,
-                "waste_heat_kw": max(heat_kw, 0.0),
+                "waste_heat_kw": max(heat_kw, 0.0),  # unless the station says what it is
                 "import_kw": max(p_kw - max(left_kw + expected_kw, 0.0), 0.0),
             }
-            rows.append(row)
+            rows.append(row | vars(done) | dict(zip(_OWN_TARIFF, supply, strict=False)))
             left_kw -= p_kw
-            unhindered_kw -= free.electrolyser_kw + free.compressor_kw
+            unhindered_kw -= _drawn_kw(free)
 
         each = {
-            name: np.array([row[name] for row in rows], kind) for name, kind in _COLUMNS.items()
+            name: np.array([row.get(name, 0) for row in rows], kind)
+            for name, kind in self._columns.items()
         }
+        self._each_kw = each["p_kw"]
         totals = {
-            name: (values.min() if name.endswith("_bar") and rows else values.sum()).item()
+            name: _total(name, values)
             for name, values in each.items()
+            if name not in _OWN_TARIFF or len(rows) == 1
         } | {"spare_kw": spare_kw, "wind_kw": wind_kw, "pv_kw": pv_kw}
         return {
             **totals,
@@ -154,3 +207,12 @@ class Stations(Asset):
             "each": each,
             "record": totals,
         }
+
+
+def _drawn_kw(done: StationStep) -> float:
+    return done.electrolyser_kw + done.compressor_kw + getattr(done, "precooling_kw", 0.0)
+
+
+def _connected_kw(keys: schema.Station, import_kw: float, green_kw: float) -> float:
+    """The most that a station can draw through its connection, with this green power left."""
+    return float(max(import_kw + (green_kw if keys.connection.shared else max(green_kw, 0)), 0))

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from cosim.assets.step import HomesStep
 from cosim.state import Stateful
 from cosim.streams import stream
+from cosim.study.schema_economics import StationCosts
 
 if TYPE_CHECKING:
     from buildings.dwelling.fleet import Home
@@ -75,6 +76,9 @@ class Plant:
     """For a controller's own draws. It follows from the study's seed, and tells nothing of it."""
     home_numbers: np.ndarray | None = None
     """Those in the whole study, if this is a part."""
+    station_costs: StationCosts = field(default_factory=StationCosts)
+    takes_heat: np.ndarray | None = None
+    """By (station, home), which tanks get waste heat."""
 
     @property
     def home_count(self) -> int:
@@ -150,7 +154,8 @@ class Commands:
     or charger to itself. Homes that do not take part ignore all of them. ``ports`` has, by name,
     every command that has no field here, as those of your own models, devices and assets, and
     ``import_limit_kw``, ``export_limit_kw``, ``device_limit_kw``, ``inverter_kvar``,
-    ``tap_position`` and, for ordinary homes, ``heat_pump_limit_kw`` and ``cooling_offset_k``.
+    ``tap_position``, for ordinary homes ``heat_pump_limit_kw`` and ``cooling_offset_k``, and for a
+    commercial station ``station_least_kw``, ``station_stacks`` and ``station_standby``.
     ``reported`` has further columns for the result's ``homes``, the same ones in every step.
     """
 

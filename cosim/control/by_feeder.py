@@ -21,6 +21,16 @@ from network.feeder import Connection, Feeder
 from network.parts import split
 
 _HOME_FLAGS = ("controlled", "can_block", "has_heat_pump", "has_battery", "has_ev")
+_SIZES = {
+    "electrolyser": "rated_kw cell_count",
+    "compressor": "rated_kw",
+    "buffer": "volume_m3",
+    "store": "volume_m3",
+    "cascade": "high_volume_m3 booster_kw",
+    "dispensers": "precooling_kw",
+    "trailers": "capacity_kg unload_kg_per_h",
+    "fleets": dict.fromkeys(("cars", "buses", "trucks"), "tank_kg mean_fill_kg"),
+}
 
 
 class ByFeeder(Controller):
@@ -80,6 +90,8 @@ class ByFeeder(Controller):
                 area.stations, np.broadcast_to(value, len(area.stations)), strict=True
             ):
                 shares[station].append(own.item())
+        if command.unit == "stacks":  # each share has them all, at a share of their size
+            return one_or_each([np.fmax.reduce(of) for of in shares])
         return one_or_each([sum(of) if command.is_number else of[0] for of in shares])
 
     def finish(self, measured: Measurements) -> None:
@@ -127,11 +139,19 @@ class _Area:
             for n, h in enumerate(self.homes.tolist())
             if h in layout.inverters
         }
+        caps = {
+            key: per_day * is_here["home"].mean()
+            for key in ("import_cap_kwh_per_day", "carbon_cap_kg_per_day")
+            if (per_day := getattr(whole.control, key)) is not None
+        }
+        piped = whole.takes_heat
         flags: dict[str, Any] = {name: getattr(whole, name)[self.homes] for name in _HOME_FLAGS}
         self.plant = replace(
             whole,
             station=stations[0] if stations else Station(enabled=False),
             stations=stations,
+            control=whole.control.model_copy(update=caps),
+            takes_heat=None if piped is None else piped[self.stations][:, self.homes],
             wiring=Layout(part, groups, layout.three_phase, inverters, layout.inverters_are_set),
             devices={n: d._replace(owners=d.owners[self.homes]) for n, d in whole.devices.items()},
             twins=tuple(whole.twins[home] for home in self.homes),
@@ -157,6 +177,8 @@ class _Area:
         others_kw = elsewhere_kw + conditions.own_change_kw - own_kva.real.sum(axis=1)
         taken_kw = others_kw * share * self._serves_others_first
         asked_kg = conditions.asked_by_station_kg[:, self.stations] * self._shares
+        supply = conditions.station_supply[:, :, self.stations]
+        supply[:, 2] *= self._shares
         return replace(
             conditions.of_homes(self.homes),
             wind_kw=conditions.wind_kw * share,
@@ -164,6 +186,7 @@ class _Area:
             pv_kw=conditions.pv_kw * share - taken_kw,
             loads_kw=conditions.loads_kw[:, self._kept["loads"]],
             own_change_kva=own_kva,
+            station_supply=supply,
             hydrogen_asked_kg=asked_kg.sum(axis=1),
         ).split(conditions.generation_kw[:, self._kept["generation"]], asked_kg)
 
@@ -173,7 +196,9 @@ class _Area:
         elsewhere_kw = everywhere_kw - homes["p_kw"].sum() - loads_kw.sum() + self._own_elsewhere_kw
         whole = [measured.stations[index] for index in self.stations.tolist()]
         stations = [
-            replace(state, buffer_kg=state.buffer_kg * share, store_kg=state.store_kg * share)
+            replace(
+                state, **{n: getattr(state, n) * share for n in ("buffer_kg", "store_kg", "p_kw")}
+            )
             for state, share in zip(whole, self._shares, strict=True)
         ]
         local = replace(
@@ -196,16 +221,13 @@ class _Area:
 
 def _scaled(station: Station, share: float) -> Station:
     """A station of the same pressures and efficiencies, at a share of the size."""
-    cells = station.electrolyser.cell_count
-    sizes: dict[str, dict[str, Any]] = {
-        "electrolyser": {
-            "rated_kw": station.electrolyser.rated_kw * share,
-            "cell_count": cells and cells * share,
-        },
-        "compressor": {"rated_kw": station.compressor.rated_kw * share},
-        "buffer": {"volume_m3": station.buffer.volume_m3 * share},
-        "store": {"volume_m3": station.store.volume_m3 * share},
-    }
-    return station.model_copy(
-        update={name: getattr(station, name).model_copy(update=new) for name, new in sizes.items()}
-    )
+    return _times(station, _SIZES, share)
+
+
+def _times(table: Any, sizes: Any, share: float) -> Any:
+    """``sizes`` names its keys to scale, or has such names for each of its tables."""
+    if isinstance(sizes, dict):
+        changes = {name: _times(getattr(table, name), of, share) for name, of in sizes.items()}
+    else:
+        changes = {name: (size := getattr(table, name)) and size * share for name in sizes.split()}
+    return table.model_copy(update=changes)

@@ -67,7 +67,7 @@ class Forecaster:
 
     @cached_property
     def _smoothed(self) -> tuple[list[tuple[str, np.ndarray, np.ndarray]], list[np.ndarray]]:
-        """Measured uses, further loads, cars and the feeder's shapes from step 0, smoothed."""
+        """From step 0: measured uses, further loads, logged cars and the feeder's shapes."""
         timeline, half = self._timeline, self._clock.steps_in(_SMOOTHING_HOURS / 2)
         steps = np.arange(timeline.stop)
         first, stop = (steps - half).clip(0), (steps + half + 1).clip(0, timeline.stop)
@@ -80,7 +80,7 @@ class Forecaster:
             (n, of, smooth(values[-timeline.first :])) for n, of, values in timeline.measured_uses
         ]
         truth = timeline.window(0, timeline.stop, homes=False)
-        others = truth.loads_kw, truth.asked_by_station_kg, timeline.own_factors[-timeline.first :]
+        others = truth.loads_kw, timeline.logged_kg, timeline.own_factors[-timeline.first :]
         return uses, [smooth(values) for values in others]
 
     def _noisy(self, step: int, truth: Conditions) -> Conditions:
@@ -103,10 +103,10 @@ class Forecaster:
             homes[name][warm:, of_kind] = values[at, None] * blur[warm:]
         own_change_kva = timeline.own.change_kva(own_factors[at] * blur[warm:])
         edges_s = np.arange(steps + 1) * self._clock.step_s
-        asked_kg = np.concatenate([truth.asked_by_station_kg[:warm], recorded_kg[at]]) * blur
+        asked_kg = np.concatenate([0 * truth.asked_by_station_kg[:warm], recorded_kg[at]]) * blur
         for index, station in enumerate(self._study.station_tables.values()):
-            if station.arrivals is None:
-                asked_kg[:, index] = expected_demand_kg(station, self._clock.local(step), edges_s)
+            drawn = station.without_logged
+            asked_kg[:, index] += expected_demand_kg(drawn, self._clock.local(step), edges_s)
         return self._with_generation(
             replace(
                 truth,

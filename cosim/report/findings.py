@@ -248,6 +248,8 @@ def _hydrogen(run: Run) -> list[str]:
         who, s = (f"The {count} stations", "") if count > 1 else ("The station", "s")
         cars = summary["cars_served"] + summary["cars_turned_away"]
         served = f" and serve{s} {summary['cars_served']:,} of {cars:,} cars" if cars else ""
+        if summary.get("part_fills") is not None and summary["hydrogen_served_pct"] is not None:
+            served = f" and serve{s} {_own(run, 'hydrogen_served_pct')} of the mass demanded"
         made = _own(run, "hydrogen_kg")
         found.append(f"{who} make{s} {made} of hydrogen{served}.{_yardsticks(run)}")
     if summary.get("lcoh_per_kg") is not None:
@@ -418,6 +420,30 @@ def _stores(run: Run, baseline: Run, paired: dict[str, Any]) -> str:
     return words
 
 
+def _price_of_extra(run: Run, baseline: Run, paired: dict[str, Any]) -> str:
+    """What the whole community gave for more hydrogen, whoever that is booked to."""
+    if (kwh := paired["import_kwh_per_extra_kg"]) is None:
+        return ""
+    changes = [
+        f"{name} by {describe(key).text(paired[key], signed=True)} {unit}"
+        for name, key, unit in (
+            ("import", "import_kwh_per_extra_kg", "kWh"),
+            ("carbon", "carbon_kg_per_extra_kg", "kg CO₂e"),
+            *[("costs", "cost_per_extra_kg", run.currency)] * (run.currency == baseline.currency),
+        )
+        if paired[key] is not None
+    ]
+    words = f"Each extra kilogram changes the whole community's {listed(changes)}."
+    if kwh > 0 and (left_kg := paired["extra_hydrogen_at_equal_import_kg"]) is not None:
+        share = 1 - left_kg / paired["extra_hydrogen_kg"]
+        words += (
+            " Given to the baseline's station, that import could make "
+            f"{'all' if share >= 1 else f'{100 * share:.0f} %'} of the gain. The hydrogen's own "
+            "green share and carbon leave out what the homes import."
+        )
+    return words
+
+
 def against_baseline(run: Run, baseline: Run) -> list[str]:
     if run.paired is None:
         return [*on_its_own(run), "It cannot be paired with the baseline, so it stands alone."]
@@ -442,6 +468,7 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
         gap_pct = paired["hydrogen_gap_closed_pct"]
         closed = f", closing {gap_pct:.0f} % of the gap to the bound" if (gap_pct or 0) > 0 else ""
         found.append(f"Hydrogen output {change('hydrogen_kg', True)}{closed}.{_yardsticks(run)}")
+        found.append(_price_of_extra(run, baseline, paired))
     if paired["shifted_hourly_pct"] is not None and both_have("heat_pump_kwh"):
         energy = f"Heat-pump electricity {change('heat_pump_kwh', True)}"
         if paired["shifted_hourly_pct"] >= 0.05:

@@ -5,14 +5,19 @@ from itertools import cycle
 from typing import Any
 
 from cosim.report import charts
-from cosim.report.page import Page
+from cosim.report.page import Cell, Page
 from cosim.report.view import Run
 from cosim.results.catalogue import describe
+from cosim.results.indicators import hydrogen_accounts as accounts
+from cosim.results.indicators.hydrogen_cost import COMPONENTS
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 # Each panel's column, and whether it is summed over the steps so far.
 _PANELS = {
     "Station's power (kW)": ("p_kw", False),
+    "Its import (kW)": ("import_kw", False),
+    "Stacks running": ("stacks_running", False),
+    "Stacks (°C)": ("stack_degc", False),
     "In store (kg)": ("stored_kg", False),
     "Made so far (kg)": ("produced_kg", True),
     "Refused so far (kg)": ("unserved_kg", True),
@@ -63,6 +68,52 @@ def _lines(run: Run, among: int) -> list[tuple[Any, ...]]:
     return [(s.table, f"{run.label}: {s.name}", run.colour, dash) for s, dash in dashed]
 
 
+def _cell(run: Run, key: str) -> Cell:
+    return Cell(value := run.result.summary.get(key), describe(key).text(value))
+
+
+def _add_matching(page: Page, runs: Sequence[Run]) -> None:
+    rows = [
+        [
+            run.label,
+            period.replace("_", "-"),
+            _cell(run, f"renewable_match_{period}"),
+            _cell(run, f"hydrogen_carbon_{period}_kg_per_kg"),
+        ]
+        for run in runs
+        for period in accounts.MATCHING
+        if run.result.summary.get(f"renewable_match_{period}") is not None
+    ]
+    uk, eu = (accounts.threshold_kg_per_kg(scheme) for scheme in ("UK", "EU"))
+    page.table(
+        ["Run", "Matched within the", "Green share", "Carbon (kg CO₂e/kg)"],
+        rows,
+        "Green power and carbon",
+        f"The UK's threshold is {uk:.1f} kg CO₂e/kg, matched by the half-hour. The EU's is about "
+        f"{eu:.1f}, matched by the month and from 2030 by the hour. These figures count only the "
+        "station's unmatched grid power, and certify nothing. Green power is what the homes leave, "
+        "so they hide any import that control moves to the homes. A month is the part of it that "
+        "was run.",
+    )
+
+
+def _add_costs(page: Page, all_runs: Sequence[Run]) -> None:
+    keys = [f"lcoh_{name}_per_kg" for name in COMPONENTS]
+    runs = [run for run in all_runs if run.result.summary.get(keys[0]) is not None]
+    keys = [key for key in keys if any(run.result.summary[key] for run in runs)]
+    names = [describe(key).title.split(": ")[1].removeprefix("the ") for key in keys]
+    traces = [
+        charts.bars(names, [run.result.summary[key] for key in keys], run.label, run.colour)
+        for run in runs
+    ]
+    currency = " or ".join(dict.fromkeys(run.currency for run in runs))
+    page.chart(
+        charts.figure(traces, "Component", f"Levelised cost ({currency}/kg)", barmode="group"),
+        "The cost of a kilogram",
+        "The bars of a run add up to its levelised cost, for which the run stands for every year.",
+    )
+
+
 def add_station(page: Page, all_runs: Sequence[Run]) -> None:
     runs = [run for run in all_runs if run.has_station]
     if not runs:
@@ -75,17 +126,20 @@ def add_station(page: Page, all_runs: Sequence[Run]) -> None:
             [
                 charts.line(at["time"], at[column].cumsum() if so_far else at[column], *style)
                 for at, *style in lines
+                if column in at
             ],
         )
         for title, (column, so_far) in _PANELS.items()
-        if any(table[column].any() for table, *_ in lines)
+        if any(column in table and table[column].any() for table, *_ in lines)
     ]
     if rows:
         page.chart(
             charts.panels(rows, "Time", 110 + 150 * len(rows)),
             "The stations" if len(lines) > len(runs) else "The station",
-            "Power is that of the electrolyser and the compressor. The store includes the buffer.",
+            "Power is that of the whole station, and the store is all the gas that it holds.",
         )
+    _add_matching(page, runs)
+    _add_costs(page, runs)
     if on_feeder := [
         run
         for run in runs

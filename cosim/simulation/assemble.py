@@ -10,7 +10,7 @@ from cosim.assets.feeder import Grid, tap_commands
 from cosim.assets.generation import Generation
 from cosim.assets.homes import Homes
 from cosim.assets.loads import Loads, OwnAsset
-from cosim.assets.stations import COMMANDS, Stations
+from cosim.assets.stations import Stations, commands_of
 from cosim.control.base import Plant
 from cosim.errors import InputError, errors_for_key
 from cosim.registry import ASSETS
@@ -51,7 +51,8 @@ def own_assets(setup: Setup) -> Iterator[tuple[str, type[OwnAsset], Any]]:
 
 def declared_commands(setup: Setup, homes: Homes) -> list[Command]:
     """By the names that a controller gives them."""
-    commands = [*of_kind(Command, homes.signals), *COMMANDS, *tap_commands(setup.wiring.feeder)]
+    commands = [*of_kind(Command, homes.signals), *commands_of(setup.study.station_tables)]
+    commands += tap_commands(setup.wiring.feeder)
     for load, kind, _ in own_assets(setup):
         commands += [replace(c, name=f"{load}.{c.name}") for c in of_kind(Command, kind.signals)]
     return commands
@@ -74,7 +75,7 @@ def describe_plant(setup: Setup, homes: Homes, needs_twins: bool) -> tuple[Plant
                     f"The controller has no model of {kind.name}, so it does not plan those homes "
                     f"and expects their last measured power ({error})"
                 )
-    stations = [s.model_copy(update={"arrivals": None}) for s in study.station_tables.values()]
+    stations = [keys.without_future for keys in study.station_tables.values()]
     chargers = study.homes.ev.model_copy(update={"log": None})  # a log holds the future
     devices = {n: d._replace(owners=d.owners.copy()) for n, d in population.devices.items()}
     if "ev" in devices:
@@ -99,6 +100,8 @@ def describe_plant(setup: Setup, homes: Homes, needs_twins: bool) -> tuple[Plant
         twins=tuple(twins[index] for index in population.kind_index),
         warm_up=tuple(homes.past) if needs_twins else (),
         stations=tuple(stations),
+        station_costs=study.economics.station,
+        takes_heat=setup.takes_heat.copy(),
         devices=devices,
         commands=tuple(declared_commands(setup, homes)),
         plugins=study.plugins,

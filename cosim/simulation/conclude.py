@@ -1,7 +1,7 @@
 """Turn the recorded steps of a run into its tables, indicators, notes and report."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -49,13 +49,26 @@ def conclude(study: Study, log: RunLog, bound_kg: float | None, look_back: LookB
     log.note(_warnings(summary, log.manifest["engines"]) + failures)
     if study.economics.enabled:
         log.note([describe_assumptions(study.economics.finance, study.time.days)])
-    log.note(cold_home_notes(result) + event_notes(result))
+    log.note(cold_home_notes(result) + event_notes(result) + list(_passed_caps(study, summary)))
     result.manifest |= {part: log.manifest[part] for part in ("notes", "indicators")}
     if study.run.report:
         from cosim.report import write_report
 
         with log.timed("report"):
             write_report([result], result.report)
+
+
+def _passed_caps(study: Study, summary: Mapping[str, Any]) -> Iterator[str]:
+    for name, key in (
+        ("import_cap_kwh_per_day", "settled_grid_import_kwh"),
+        ("carbon_cap_kg_per_day", "settled_grid_emissions_kg"),
+    ):
+        cap, per_day = getattr(study.control, name), summary.get(key, 0) / study.time.days
+        if study.control.kind == "optimal" and cap is not None and per_day > 1.001 * cap:
+            yield (
+                f"control.{name} = {cap:g} was passed: the run has {per_day:.5g} a day, settled. "
+                "The homes' heat comes before a cap, and a plan sees only as far as its horizon."
+            )
 
 
 def _warnings(summary: dict[str, Any], engines: dict[str, Any]) -> list[str]:

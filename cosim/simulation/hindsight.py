@@ -110,9 +110,11 @@ def hindsight_indicators(
     }
     if (bill := summary["settled_homes_bill"]) is not None:
         bill -= best.most_saved() + (summary["capacity_charge"] or 0)
-    if (kg := best.most_hydrogen_kg()) is not None:
-        kg += summary["settled_hydrogen_kg"] - summary["hydrogen_kg"]
-    found |= {"hindsight_homes_bill": bill, "hindsight_hydrogen_kg": kg}
+    for key, at_equal_import in (("hydrogen_kg", False), ("hydrogen_at_equal_import_kg", True)):
+        if (kg := best.most_hydrogen_kg(at_equal_import)) is not None:
+            kg += summary["settled_hydrogen_kg"] - summary["hydrogen_kg"]
+        found[f"hindsight_{key}"] = kg
+    found["hindsight_homes_bill"] = bill
     return found, _beaten({**summary, **found})
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from cosim.errors import InputError
 from cosim.study.schema import Station
+from hydrogen.ratings import Ratings
 from network.feeder import Feeder
 from network.parts import station_supply_bus, with_fault_level, with_station
 
@@ -16,10 +17,9 @@ _FAULT_LEVEL_MVA = 57.0  # the IEEE European feeder's 3 kA at 11 kV
 
 def needed_kva(station: Station, has_load: bool = True, has_generation: bool = True) -> float:
     """For the full load with no generation, or for full generation with no load."""
-    electrolyser = station.electrolyser
-    load_kw = electrolyser.rated_kw / electrolyser.rectifier_efficiency
-    load_kva = (load_kw + station.compressor.rated_kw) / station.power_factor
-    wind_kw = max((kw for _, kw in station.wind.curve or ()), default=station.wind.rated_kw)
+    ratings = Ratings(station)
+    load_kva = (ratings.electrolyser_max_kw + ratings.compressor_kw) / station.power_factor
+    wind_kw = max((kw for _, kw in station.wind.points or ()), default=station.wind.rated_kw)
     pv_kw = float(station.pv.power_kw(1000, 0))  # full sun on a cold day
     return max(load_kva / _DESIGN_LOADING * has_load, (wind_kw + pv_kw) * has_generation)
 

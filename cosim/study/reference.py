@@ -24,7 +24,7 @@ its condition does not hold gets [a note](studies.md#keys-that-cannot-act).
 """
 _CHANGES = ("house", "household", "dwelling", "heating")
 _REPEATED = [f"homes.kinds.NAME.{table}" for table in (*_CHANGES, "measured")]
-_REPEATED += ["groups.NAME.tariff"]
+_REPEATED += ["groups.NAME.tariff", "station.tariff"]
 _BY_NAME = ("homes.kinds.NAME.inputs", "homes.kinds.NAME.outputs", "generators", "stations")
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 

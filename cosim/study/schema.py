@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, field_validator, model_validator
 
 from cosim.inputs.series.source import SeriesFile
 from cosim.registry import CONTROLLERS
+from cosim.section import Bus as Bus
 from cosim.section import Key, LocalTime, NameOrPath, Section, Text
 from cosim.study.document import dotted
 from cosim.study.schema_changes import CableType, CableWork, TransformerAgeing, TransformerWork
@@ -19,18 +20,17 @@ from cosim.study.schema_groups import Group
 from cosim.study.schema_homes import Homes
 from cosim.study.schema_reinforcement import Reinforcement
 from cosim.study.schema_schemes import PLANNED, under
+from cosim.study.schema_station import HeatRecovery as HeatRecovery
+from cosim.study.schema_station import Station as Station
 from cosim.study.schema_tariff import Rate as Rate
 from cosim.study.schema_tariff import Tariff as Tariff
 from cosim.study.schema_voltage import TapChangerKeys
-from hydrogen.parameters import StationParameters
 from network.generation import PvField, WindTurbine
 
 MAX_DAYS = 366
 MAX_BOUND_DAYS = 14
 MAX_HINDSIGHT_STEPS, MAX_HINDSIGHT_HOMES = 1440, 300
 MAX_HOME_STEPS = 500_000_000
-
-Bus = Annotated[int | str, Field(union_mode="smart")]
 
 
 class Time(Section):
@@ -162,62 +162,6 @@ class Network(Section):
                 f"min_voltage_pu = {self.min_voltage_pu:g}; expected less than max_voltage_pu, "
                 f"{self.max_voltage_pu:g}"
             )
-        return self
-
-
-class HeatRecovery(Section):
-    homes: int = Field(0, ge=0, le=1000, description="The nearest homes, whose tanks get the heat")
-    efficiency: float = Field(
-        0.8, gt=0, le=1, description="Share of the stack's waste heat that arrives; assumed"
-    )
-    max_kw_per_home: float = Field(
-        3.0, gt=0, le=10, description="Of each home's heat exchanger; assumed"
-    )
-
-    ACTS_IF: ClassVar[dict[str, str]] = {"*": "homes is not 0"}
-
-
-class Station(StationParameters, Section):
-    enabled: bool = Field(True, description="With false there is no station, turbine or PV field")
-    bus: Bus | None = Field(
-        None, description="Of electrolyser and compressor; unset, that of the turbine"
-    )
-    generation_bus: Bus | None = Field(
-        None,
-        description="Of turbine and PV field; unset, their own transformer at the feeder's source",
-    )
-    transformer_kva: float | None = Field(
-        None, gt=0, le=1e6, description="Of its own transformer; unset, sized to the plant"
-    )
-    grid_import: bool = Field(False, description="The electrolyser may run on grid power")
-    power_factor: float = Field(
-        0.95, ge=0.5, le=1, description="Of the station's load, lagging; Sakiliba (2019)"
-    )
-    wind: WindTurbine = Field(WindTurbine(), description="The community's turbine")
-    pv: PvField = Field(PvField(), description="The community's PV field")
-    heat_recovery: HeatRecovery = Field(HeatRecovery(), description="Waste heat for nearby homes")
-    arrivals: SeriesFile | None = Field(
-        None, description="Recorded cars, a time and kg for each, in place of random ones"
-    )
-    warm_up: bool | None = Field(
-        None,
-        description="It runs in the last day of the warm-up; unset, it does unless you give "
-        "an `initial_fill` or `arrivals`",
-    )
-
-    ACTS_IF: ClassVar[dict[str, str]] = {
-        "cars.per_day cars.opening_hour cars.closing_hour cars.distances cars.range_km": (
-            "arrivals is unset"
-        ),
-        "cars.*": "cars.per_day is not 0 or arrivals is not unset",
-    }
-
-    @model_validator(mode="after")
-    def _settle_warm_up(self) -> Self:
-        """Settled here, since a saved study gives every key and no longer shows which were set."""
-        if self.warm_up is None:
-            is_given = any("initial_fill" in v.model_fields_set for v in (self.buffer, self.store))
-            object.__setattr__(self, "warm_up", not is_given and self.arrivals is None)
         return self
 
 
@@ -375,8 +319,17 @@ class Study(Section):
         changes = {name: g.tariff for name, g in self.groups.items() if g.tariff.model_fields_set}
         return {"": self.tariff} | {n: keys.laid_over(self.tariff) for n, keys in changes.items()}
 
+    @property
+    def station_tariffs(self) -> dict[str, Tariff]:
+        """That of each of ``station_tables``, which is the study's unless it changes that."""
+        return {k: keys.tariff.laid_over(self.tariff) for k, keys in self.station_tables.items()}
+
     def heirs(self, key: Key) -> list[tuple[Key, BaseModel, Key]] | None:
         """A tariff's keys act as they do once each group's are laid over the study's."""
+        for name, tariff in self.station_tariffs.items():
+            depth = 2 + (key[0] == "stations")
+            if key[depth:] and dotted(key[:depth]) == f"{name}.tariff":
+                return [(key[:depth], tariff, key[depth:])]
         if key[0] == "tariff" and key[1:]:
             return [(key[:1], tariff, key[1:]) for tariff in self.tariffs.values()]
         if key[0] == "groups" and key[2:3] == ("tariff",) and key[3:] and key[1] in self.groups:
@@ -420,6 +373,9 @@ class Study(Section):
         for name, tariff in self.tariffs.items():
             if fault := tariff.fault(self.tariff.currency):
                 raise ValueError(f"{dotted(('groups', name)) + '.' if name else ''}tariff: {fault}")
+        for name, tariff in self.station_tariffs.items():
+            if fault := tariff.fault(self.tariff.currency):
+                raise ValueError(f"{name}.tariff: {fault}")
         if both := self.loads.keys() & self.generators.keys():
             raise ValueError(f"{min(both)!r} is both a load and a generator; rename one")
         if self.control.kind == "hydrogen-rule" and not self.station_tables:

@@ -85,6 +85,15 @@ class Control(Section):
     objective: Literal["hydrogen", "cost", "carbon", "peak"] = Field(
         "hydrogen", description="What `optimal` pursues within the limits"
     )
+    import_cap_kwh_per_day: float | None = Field(
+        None,
+        ge=0,
+        le=1e9,
+        description="`optimal` keeps the community's import under this, as a mean over the run",
+    )
+    carbon_cap_kg_per_day: float | None = Field(
+        None, ge=0, le=1e9, description="Likewise for the carbon of that import"
+    )
     horizon_hours: float = Field(24.0, ge=2, le=72, description="How far forecasts reach")
     replan_minutes: int = Field(60, ge=1, le=360, description="Time between plans")
     risk: float | None = Field(
@@ -169,7 +178,7 @@ class Control(Section):
         "forecast_error": "forecast is noisy",
         "horizon_hours": under("optimal", "python", "fmu", "timer", "price-response"),
         "levers": "kind is optimal|python or hindsight is true",
-        "objective": "kind is optimal|python",
+        "objective import_cap_kwh_per_day carbon_cap_kg_per_day": "kind is optimal|python",
         "replan_minutes time_limit_s": under("optimal", "python", "price-response"),
         "risk voltage_margin_pu": under("voltage-check", "optimal", "python", *PLANNED),
         "voltage_margin_pu": "risk is unset or " + under("python", *PLANNED),

@@ -48,8 +48,17 @@ class StationCosts(Section):
     store_per_kg: float = Field(
         1200.0, ge=0, le=_MOST, description="For each kg that it holds at max_bar; assumed"
     )
+    high_store_per_kg: float = Field(
+        1500.0,
+        ge=0,
+        le=_MOST,
+        description="Likewise for a commercial station's high banks; assumed",
+    )
+    dispenser: float = Field(
+        120_000.0, ge=0, le=_MOST, description="Each of a commercial station's, installed; assumed"
+    )
     other_capital: float = Field(
-        50_000.0, ge=0, le=_MOST, description="Dispenser and site, whatever the size; assumed"
+        50_000.0, ge=0, le=_MOST, description="Site and all else, whatever the size; assumed"
     )
     upkeep_fraction: float = Field(
         0.03, ge=0, le=1, description="Of all the capital, each year; assumed"
@@ -69,11 +78,24 @@ class StationCosts(Section):
     water_per_kg: float = Field(
         0.04, ge=0, le=1e4, description="Water for each kg of hydrogen; assumed"
     )
+    delivered_per_kg: float = Field(
+        12.0, ge=0, le=1e4, description="Paid for what trailers bring; assumed"
+    )
+    collected_per_kg: float = Field(
+        6.0, ge=0, le=1e4, description="What they take is worth this to the optimiser; assumed"
+    )
 
     ACTS_IF: ClassVar[dict[str, str]] = {
+        "high_store_per_kg dispenser delivered_per_kg collected_per_kg": (
+            "station.model is commercial or stations is not unset"
+        ),
         "stack_life_h": "stack_fraction is not 0",
         "stack_life_h stack_fraction": "electrolyser_per_kw is not 0",
     }
+
+    def stack_cost(self, rated_kw: float) -> float:
+        """Of new stacks of this rating."""
+        return self.stack_fraction * self.electrolyser_per_kw * rated_kw
 
 
 class Economics(Section):

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from cosim.inputs.over_the_day import by_minute, is_calendar
+from cosim.study.acting import why_idle
 
 # The dearest usual price of a kWh, assumed, and the hundredth part of each currency.
 _CURRENCIES = {
@@ -48,6 +49,10 @@ _DEFAULTS_IN_POUNDS = (
     "compressor_per_kw",
     "buffer_per_kg",
     "store_per_kg",
+    "high_store_per_kg",
+    "dispenser",
+    "delivered_per_kg",
+    "collected_per_kg",
     "other_capital",
     "water_per_kg",
 )
@@ -103,11 +108,12 @@ def _default(table: BaseModel, name: str) -> Any:
 
 def _community_keys(study: Any) -> Iterator[tuple[str, BaseModel, str]]:
     yield from _keys(study.tariff, "tariff.")
-    for name, group in study.groups.items():
-        keys = _keys(group.tariff, f"groups.{name}.tariff.")
-        yield from (found for found in keys if found[2] in group.tariff.model_fields_set)
+    groups = {f"groups.{name}": group for name, group in study.groups.items()}
+    for name, owner in (groups | study.station_tables).items():
+        keys = _keys(owner.tariff, f"{name}.tariff.")
+        yield from (found for found in keys if found[2] in owner.tariff.model_fields_set)
     for found in _keys(study.economics, "economics."):
-        if study.station_tables or not found[0].startswith("economics.station."):
+        if not why_idle(study, tuple(found[0].split("."))):
             yield found
 
 

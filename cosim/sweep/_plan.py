@@ -54,6 +54,7 @@ _NUMBERS_THAT_READ_NOTHING = (
     "network.min_",
     "network.source_voltage_pu",
     *(f"station.{part}." for part in ("buffer", "cars", "compressor", "electrolyser", "store")),
+    *(f"station.{part}." for part in ("cascade", "dispensers", "stacks", "trailers")),
     "station.pv.",
     "station.wind.",
 )

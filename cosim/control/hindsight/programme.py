@@ -180,12 +180,27 @@ class Hindsight:
         }
         self._knobs += [_Knob(p_kw, record.station_kw.T, slopes)]
         self._made: tuple[np.ndarray, float] | None = None
-        if len(models) == 1:
+        trailers = record.plant.station.trailers
+        is_by_road = record.plant.station.model == "commercial" and trailers.collect
+        if len(models) == 1 and not is_by_road:
             homes = Rivals(self._p_kw, self._fixed_kw.sum(axis=1), self._most_together_kw())
             self._made = (
                 add_station(self._matrix, record, models[0], p_kw, homes),
                 models[0].kwh_per_kg,
             )
+            self._add_import(p_kw)
+
+    def _add_import(self, station_kw: np.ndarray) -> None:
+        """The community's, in kWh, and what it was in the run."""
+        record, matrix, truth = self._record, self._matrix, self._record.truth
+        others_kw = record.loads_kw.sum(axis=1) + truth.own_change_kw + record.plant.wiring.own_kw
+        others_kw = others_kw - truth.wind_kw - truth.pv_kw
+        run_kw = others_kw + record.homes["p_kw"].sum(axis=1) + record.station_kw.sum(axis=1)
+        self._run_import_kwh = run_kw.clip(0).sum() * self._pool.step_h
+        bought, self._import = self._by_step(1, 0, np.inf), matrix.columns(np.arange(1), 1)
+        fixed_kw = others_kw + self._fixed_kw.sum(axis=1)
+        matrix.add(matrix.rows(-np.inf, -fixed_kw, (-1, bought), (1, station_kw)), *self._meter)
+        matrix.add(matrix.rows(0, 0, (-1, self._import)), (self._pool.step_h, bought))
 
     def _most_together_kw(self) -> np.ndarray:
         """By step, the most that all homes could take with no deeper dip than the run's worst."""
@@ -269,8 +284,11 @@ class Hindsight:
         aim = [(price / self._dearest, columns) for price, columns in self._bills]
         return -self._least(*aim, kept=True) * self._dearest - self._bills_less_run
 
-    def most_hydrogen_kg(self) -> float | None:
+    def most_hydrogen_kg(self, at_equal_import: bool = False) -> float | None:
         if self._made is None:
             return None
-        output_kw, kwh_per_kg = self._made
-        return -self._least((-self._pool.step_h, output_kw), kept=True) / kwh_per_kg
+        (output_kw, kwh_per_kg), column = self._made, int(self._import[0, 0])
+        self._matrix.limit(column, self._run_import_kwh + _PASSED if at_equal_import else np.inf)
+        most_kg = -self._least((-self._pool.step_h, output_kw), kept=True) / kwh_per_kg
+        self._matrix.limit(column, np.inf)
+        return most_kg

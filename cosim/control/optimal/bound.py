@@ -29,6 +29,8 @@ def why_no_bound(plant: Plant, truth: Conditions) -> str | None:
         return "an FMU, an asset or a joined simulator gives a load that is not known ahead"
     if len(plant.stations) > 1:
         return "with several stations the programme is not known to hold for every control"
+    if plant.station.model == "commercial":
+        return "the plan of a commercial station keeps reserves; use control.hindsight"
     if plant.devices.keys() - HOME_DEVICES.ours.keys():
         return "nothing says that the plan for your own home device is as free as the device"
     if plant.wiring.feeder.tap_changers or any(i.volt_var for i in plant.wiring.inverters.values()):

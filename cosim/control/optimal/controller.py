@@ -8,6 +8,7 @@ import numpy as np
 
 from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
 from cosim.assets.conditions import Conditions
+from cosim.assets.stations import COMMANDS, STACK_COMMANDS
 from cosim.control.base import Commands, Measurements, Plant, one_or_each
 from cosim.control.by_feeder import ByFeeder
 from cosim.control.optimal.flexibility import PlanningMargins
@@ -214,16 +215,23 @@ class FeederOptimal(FeederCheck):
         return _ACCEPTED_SHARE * under, _ACCEPTED_SHARE * loading
 
     def _station_orders(self, planned: list[dict[str, np.ndarray]], room_kw: Any) -> dict[str, Any]:
-        limits_kw, orders = np.atleast_1d(room_kw).tolist(), {}
-        if self.plant.control.objective != "hydrogen":
-            import_kw = [max(float(own["import_kw"]), 0.0) for own in planned]
-            orders["station_import_kw"] = one_or_each(import_kw)
+        stations, rooms_kw = self._planner.stations, np.atleast_1d(room_kw).tolist()
+        each = [s.orders(own, kw) for s, own, kw in zip(stations, planned, rooms_kw, strict=False)]
+        is_rationed = self.plant.control.objective != "hydrogen" or bool(self._planner.caps)
+        for n, (station, own, orders) in enumerate(zip(stations, planned, each, strict=True)):
+            if not is_rationed and "station_stacks" not in orders:
+                orders["station_import_kw"] = np.inf
             # A station must leave a later one the green power that the latter's import rests on.
-            for n, (station, own) in enumerate(zip(self._planner.stations, planned, strict=True)):
-                if any(of["station_kw"] > of["import_kw"] + 1e-6 for of in planned[n + 1 :]):
-                    own_kw = float(own["station_kw"]) + station.model.compressor_kw
-                    limits_kw[n] = min(limits_kw[n], own_kw)
-        return orders | {"station_limit_kw": one_or_each(limits_kw)}
+            elif any(of["station_kw"] > of["import_kw"] + 1e-6 for of in planned[n + 1 :]):
+                own_kw = float(own["station_kw"]) + station.model.compressor_kw
+                orders["station_limit_kw"] = min(orders["station_limit_kw"], own_kw)
+        return {"station_limit_kw": room_kw} | {
+            command.name: one_or_each(
+                [orders.get(command.name, command.default) for orders in each]
+            )
+            for command in (*COMMANDS, *STACK_COMMANDS)
+            if any(command.name in orders for orders in each)
+        }
 
 
 class Optimal(ByFeeder):

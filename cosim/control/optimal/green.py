@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hydrogen.constants import HIGHER_HEATING_KWH_PER_KG
 from hydrogen.ratings import Ratings
 from hydrogen.station import StationState
 
@@ -15,6 +16,8 @@ class StationModel:
         self._ratings = ratings
         self.most_kw = ratings.electrolyser_max_kw
         self.kwh_per_kg = self.most_kw / float(ratings.hydrogen_kg_per_h(self.most_kw))
+        stack_share = ratings.stack_max_kw / self.most_kw
+        self.heat_share = max(stack_share - HIGHER_HEATING_KWH_PER_KG / self.kwh_per_kg, 0.0)
         self.compressor_kw = ratings.compressor_kw
         self.compressor_kwh_per_kg = (
             ratings.compressor_lowest_kwh_per_kg

@@ -10,13 +10,15 @@ from cosim.assets.conditions import Conditions
 from cosim.clock import Clock
 from cosim.control.ac_check import AcCheck
 from cosim.control.base import Plant
+from cosim.control.optimal.commercial import PlannedCommercial
 from cosim.control.optimal.community import FlexibleLoad, Limit, NetworkLimits, Objective
 from cosim.control.optimal.flexibility import Plan, PlanBasis, PlanningMargins
 from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.homes import PlannedHomes
 from cosim.control.optimal.levers import Levers, levers_of
 from cosim.control.optimal.linear_programme import LinearProgramme
-from cosim.control.optimal.station import CUTS, PlannedStation
+from cosim.control.optimal.station import PlannedStation, StationOutlook
+from cosim.control.optimal.supply import Cap, Connections, PipedHeat
 from cosim.control.prediction import Predictor
 from cosim.control.tangents import Tangents
 from cosim.state import Stateful
@@ -29,6 +31,7 @@ _UNSURE_SHARE = 0.2
 _FOLLOWED = (  # the numbers that are needed to turn a plan into commands
     *("low_k", "high_k", "give_k", "forced_kw_per_k"),
     *("tank_floor_degc", "tank_start_degc", "cop", "heat_pump_max_kw"),
+    *("green_kw", "taken_share"),
 )
 _LATER_BLOCKS_H = (1, 1, 1, 2, 2, 2, 2)  # then 4 hours each
 
@@ -68,7 +71,7 @@ def most_within_kw(
 
 
 class FeederPlanner(Stateful):
-    STATE = ("_peak_kw", "devices")
+    STATE = ("_peak_kw", "devices", "caps")
 
     def __init__(
         self,
@@ -92,10 +95,28 @@ class FeederPlanner(Stateful):
         homes = FlexibleLoad([*self.homes.heating, *self.devices])
         self.stations: list[PlannedStation] = []
         for number, keys in enumerate(plant.stations):
-            model, earlier = StationModel(Ratings(keys), margins.is_relaxed), tuple(self.stations)
-            self.stations += [
-                PlannedStation(f"station_{number + 1}", model, keys.grid_import, homes, earlier)
-            ]
+            name, earlier = f"station_{number + 1}", tuple(self.stations)
+            if keys.model == "commercial":
+                self.stations += [
+                    PlannedCommercial(name, keys, plant.station_costs, homes, earlier)
+                ]
+            else:
+                model = StationModel(Ratings(keys), margins.is_relaxed)
+                self.stations += [PlannedStation(name, model, keys.grid_import, homes, earlier)]
+        control = plant.control
+        caps = {
+            "import_cap": control.import_cap_kwh_per_day,
+            "carbon_cap": control.carbon_cap_kg_per_day,
+        }
+        self.caps = [
+            Cap(name, per_day, homes, self.stations)
+            for name, per_day in caps.items()
+            if per_day is not None and not margins.is_relaxed
+        ]
+        self._supply: list[Cap | Connections] = [*self.caps]
+        connections = [keys.connection for keys in plant.stations]
+        if any(one.import_kw is not None for one in connections) and not margins.is_relaxed:
+            self._supply += [Connections(self.stations, [one.shared for one in connections], homes)]
 
         def limit(per_kw: np.ndarray) -> Limit:
             share = self.member / self.member.sum(axis=1, keepdims=True)
@@ -105,9 +126,9 @@ class FeederPlanner(Stateful):
         self._under = limits["under"]
         names = set() if margins.is_relaxed else levers_of(plant)
         self.levers = Levers(plant, check, tangents, self.member, names)
-        control = plant.control
         network = NetworkLimits(limits, homes, self.stations, levers=[self.levers])
         pieces: list[Any] = [*homes.devices, homes, *self.stations, self.levers, network]
+        pieces += [*self._supply, *self._piped_heat()]
         self.programme = LinearProgramme(
             [*pieces, Objective(control.objective, homes)],
             len(self.member),
@@ -115,6 +136,16 @@ class FeederPlanner(Stateful):
             control.solver,
             control.time_limit_s,
         )
+
+    def _piped_heat(self) -> list[PipedHeat]:
+        takes_heat = self._plant.takes_heat
+        if takes_heat is None or not (takes_heat & self.tanks.is_planned).any():
+            return []
+        self.tanks.is_piped, keys = True, [one.heat_recovery for one in self._plant.stations]
+        shares = np.array([one.efficiency / max(one.homes, 1) for one in keys])
+        most_kw = np.array([one.max_kw_per_home for one in keys])
+        homes = takes_heat @ self.tanks.members.T
+        return [PipedHeat(self.stations, self.tanks, homes, shares, most_kw)]
 
     def snapshot(self) -> dict[str, Any]:
         """The solver's memory cannot be saved, so it starts cold after every checkpoint."""
@@ -131,14 +162,19 @@ class FeederPlanner(Stateful):
         of_home = 2 * alike_places(fall_pu_per_kw, most)
         if self._plant.control.objective == "cost":  # a battery lowers its own home's bill alone
             of_home += self._plant.controlled & self._plant.has_battery
+        if self._plant.takes_heat is not None:
+            of_home = 2 * of_home + self._plant.takes_heat.any(axis=0)
         return (np.unique(of_home)[:, None] == of_home).astype(float)
 
     def note_peak(self) -> None:
+        """Count the last step against the peak, and against any cap."""
         measured = self._predictor.measured
         if measured.step > 0:  # the warm-up's peak is not the run's, and must not excuse one
             demand_kw = measured.homes["p_kw"].sum() + measured.loads_kw.sum()
             demand_kw += measured.conditions.own_change_kw[0]
-            self._peak_kw = max(self._peak_kw, demand_kw + self._plant.wiring.own_kw)
+            self._peak_kw = max(self._peak_kw, demand_kw := demand_kw + self._plant.wiring.own_kw)
+            for cap in self.caps:
+                cap.note(measured, demand_kw, self._plant.clock.step_h)
 
     def plan(self, forecast: Conditions, before: Plan | None = None) -> Plan | None:
         inputs, fixed_kw, pv_kw = self.homes.outlook(forecast)
@@ -152,7 +188,9 @@ class FeederPlanner(Stateful):
         spare_pct = self._plant.network.max_loading_pct - self._check.most_pct
         inputs["network"]["margin_loading"] = spare_pct + self._tangents.more_margin_pct
         inputs["objective"] = prices = self._prices(forecast, demand_kw, fixed_kw)
-        inputs |= {n: of | prices for n, of in self._stations(forecast, demand_kw, inputs).items()}
+        spare_kw = forecast.wind_range_kw + (forecast.pv_kw - demand_kw)[:, None]
+        inputs |= self._stations(forecast, spare_kw, inputs)
+        inputs |= {one.name: one.inputs(self._basis, forecast, spare_kw) for one in self._supply}
         by_block = self._basis.means(fixed_kw), self._basis.means(pv_kw)
         inputs[self.levers.name] = self.levers.inputs(*by_block, prices["cost_per_kwh"])
         if self._plant.control.objective == "cost":
@@ -165,7 +203,7 @@ class FeederPlanner(Stateful):
                 tanks.with_true_cop(given, before)
                 unsure = _UNSURE_SHARE * np.outer(tanks.crowd, self._is_later)
                 given["heat_pump_max_kw"] = given["heat_pump_max_kw"] * (1 - unsure)
-        if (solution := self.programme.solve(inputs)) is None:
+        if (solution := self._solve(inputs)) is None:
             return None
         for name, given in inputs.items():
             solution[name] |= {key: given[key] for key in _FOLLOWED if key in given}
@@ -176,6 +214,15 @@ class FeederPlanner(Stateful):
             tank_start_degc=stores[0]["tank_start_degc"],
             cop=stores[0]["cop"],
         )
+
+    def _solve(self, inputs: dict[str, Any]) -> dict[str, dict[str, np.ndarray]] | None:
+        """Part of a stack in the blocks that are followed is rounded, and the rest solved again."""
+        if (found := self.programme.solve(inputs)) is None:
+            return None
+        steps = self._plant.clock.steps_in(self._plant.control.replan_minutes / 60)
+        blocks = int(np.sum(self._basis.starts < steps))
+        rounded = [s.made_whole(inputs[s.name], found[s.name], blocks) for s in self.stations]
+        return self.programme.solve(inputs) if any(rounded) else found
 
     def _at_each_meter(self, fixed_kw: np.ndarray, most_kw: np.ndarray) -> dict[str, np.ndarray]:
         """What each group buys anyway, and the share of a heat pump's power that it buys too."""
@@ -190,7 +237,7 @@ class FeederPlanner(Stateful):
         return {name: values * has_no_battery[:, None] for name, values in bought.items()}
 
     def _stations(
-        self, forecast: Conditions, demand_kw: np.ndarray, inputs: Mapping[str, Mapping[str, Any]]
+        self, forecast: Conditions, spare_kw: np.ndarray, inputs: Mapping[str, Mapping[str, Any]]
     ) -> dict[str, dict[str, np.ndarray]]:
         if not self.stations:
             return {}
@@ -198,19 +245,13 @@ class FeederPlanner(Stateful):
         most_kw = self._within_voltage_kw(most_kw, inputs["network"]["headroom_under"])
         batteries = (self._plant.controlled & self._plant.has_battery).sum()
         most_kw += batteries * self._plant.battery.rated_kw  # discharge makes room
-        spare_kw = forecast.wind_range_kw + (forecast.pv_kw - demand_kw)[:, None]
         asked_kg, found = np.add.reduceat(forecast.asked_by_station_kg, self._basis.starts).T, {}
-        states = self._predictor.measured.stations
-        for station, state, own_kg in zip(self.stations, states, asked_kg, strict=True):
-            most_kw = most_kw + station.model.compressor_kw
-            slope, level_kw = station.model.green_cuts(spare_kw, self._basis.starts, most_kw, CUTS)
-            found[station.name] = {
-                "start_kg": station.model.usable_kg(state),
-                "asked_kg": own_kg,
-                "slope": slope,
-                "level_kw": level_kw + 1e-6,
-            }
-            most_kw = most_kw + station.model.most_kw
+        states, supplies = self._predictor.measured.stations, forecast.station_supply
+        prices = inputs["objective"], float(np.abs(forecast.import_price_per_kwh).max())
+        for n, (station, state) in enumerate(zip(self.stations, states, strict=True)):
+            own = asked_kg[n], most_kw, spare_kw, supplies[:, :, n : n + 1].sum(axis=2)
+            found[station.name] = station.inputs(StationOutlook(self._basis, state, *prices, *own))
+            most_kw = most_kw + station.model.compressor_kw + station.model.most_kw
         return found
 
     def _within_voltage_kw(self, most_kw: np.ndarray, headroom_pu: np.ndarray) -> np.ndarray:

@@ -1,15 +1,35 @@
 """A station in the plan. It takes the green power that homes and earlier stations leave."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from cosim.control.optimal.community import FlexibleLoad
+from cosim.control.optimal.flexibility import PlanBasis
 from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.linear_programme import Part
+from hydrogen.station import StationState
 
 CUTS = 5
 _PER_KWH_DRAWN = 1e-6  # so that the station plans to draw no more than it uses
+PER_KWH_BEYOND = 50.0  # for what a station cannot do at all; the tanks' floor costs more
+
+
+class StationOutlook(NamedTuple):
+    """What one plan knows of one station. The last two are by step, and the others by block."""
+
+    basis: PlanBasis
+    state: StationState
+    prices: Mapping[str, np.ndarray]
+    dearest_per_kwh: float
+    asked_kg: np.ndarray
+    most_rival_kw: np.ndarray
+    spare_kw: np.ndarray
+    """Generation less fixed demand, for each of the equally likely winds."""
+    supply: np.ndarray
+    """As ``Conditions.station_supply``."""
 
 
 @dataclass
@@ -26,7 +46,9 @@ class PlannedStation:
             part.variable(name, blocks, bounds=(0, model.most_kw))
             for name in ("station_kw", "output_kw")
         )
-        import_kw = part.variable("import_kw", blocks, bounds=(0, model.most_kw * self.may_import))
+        self.import_kw = import_kw = part.variable(
+            "import_kw", blocks, bounds=(0, model.most_kw * self.may_import)
+        )
         self._compressor_kw = part.variable(
             "compressor_kw", blocks, bounds=(0, model.compressor_kw)
         )
@@ -46,8 +68,7 @@ class PlannedStation:
         for k, hours in enumerate(part.block_h):
             for n, (per_kw, level_kw) in enumerate(zip(model.slopes, model.levels_kw, strict=True)):
                 part.require("curve", (n, k), output_kw[k] <= level_kw + per_kw * self._stack_kw[k])
-            first_kw = self.homes.total_kw[k] + self.homes.given_back_kw(k) + self._compressor_kw[k]
-            first_kw += sum(station.injection_kw(k) for station in self.earlier)
+            first_kw = self._first_kw(k, self._compressor_kw[k])
             part.require("served_first", (k,), rival_kw[k] == first_kw)
             green_kw = output_kw[k] - model.best_yield * import_kw[k] - beyond_kw[k]
             for n in range(CUTS):
@@ -69,3 +90,31 @@ class PlannedStation:
 
     def injection_kw(self, block: int) -> Any:
         return self._stack_kw[block] + self._compressor_kw[block]
+
+    def heat_kw(self, block: int) -> Any:
+        return self.model.heat_share * self._stack_kw[block]
+
+    def _first_kw(self, block: int, own_kw: Any = 0) -> Any:
+        """All that has a call on the green power before its production."""
+        first_kw = self.homes.total_kw[block] + self.homes.given_back_kw(block) + own_kw
+        return first_kw + sum(station.injection_kw(block) for station in self.earlier)
+
+    def inputs(self, outlook: StationOutlook) -> dict[str, Any]:
+        model, most_kw = self.model, outlook.most_rival_kw + self.model.compressor_kw
+        slope, level_kw = model.green_cuts(outlook.spare_kw, outlook.basis.starts, most_kw, CUTS)
+        return {
+            "start_kg": model.usable_kg(outlook.state),
+            "asked_kg": outlook.asked_kg,
+            "slope": slope,
+            "level_kw": level_kw + 1e-6,
+            **outlook.prices,
+        }
+
+    def made_whole(self, given: dict[str, Any], found: Mapping[str, Any], blocks: int) -> bool:
+        """Fix in ``given`` what must be whole in the first blocks. True if it was not so."""
+        return False
+
+    def orders(self, now: Mapping[str, np.ndarray], room_kw: float) -> dict[str, float]:
+        """Its commands, within the room that the AC check leaves it."""
+        import_kw = max(float(now["import_kw"]), 0.0)
+        return {"station_limit_kw": room_kw, "station_import_kw": import_kw}

@@ -1,5 +1,6 @@
 """Heat pumps and their tanks in the plan, and the rooms that those tanks heat."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,6 +39,8 @@ class Tanks(Flexibility):
     forced_run_k: float
     fairness: float
     name: str = "tanks"
+    is_piped: bool = False
+    """Whether it has ``piped_kw``, the heat from stations, which a later part must limit."""
     home_kwh_per_k: np.ndarray = field(init=False)
 
     @classmethod
@@ -101,6 +104,7 @@ class Tanks(Flexibility):
             part.variable(name, groups, blocks)
             for name in ("lacking_kw", "spilt_kw", "under_k", "apart_k")
         )
+        self.piped_kw = part.variable("piped_kw", *index) if self.is_piped else defaultdict(int)
         short_k = part.variable("short_k", groups)
         common_degc = part.variable("common_degc", blocks, bounds=(None, None))
         cost = 0
@@ -116,6 +120,7 @@ class Tanks(Flexibility):
                     part.require("rooms_give_none_back", at, more_kw + rooms_kw[at] >= 0)
                     drawn_kw += more_kw
                 added_kw = cop[at] * self._p_kw[at] + lacking_kw[at] - spilt_kw[at]
+                added_kw += self.piped_kw[at]
                 added_kw -= less_kw[at] + less_kw_per_k[at] * (tank + before) / 2
                 stored_kw = kwh_per_k / hours * (tank - before)
                 part.require("heat_balance", at, stored_kw == added_kw - drawn_kw)

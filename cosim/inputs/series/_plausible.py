@@ -154,13 +154,13 @@ def _silence(rates: Spans) -> list[str]:
     return [f"The values are 0 for {duration(length_s.max())} from line {line}. Was the meter off?"]
 
 
-def doubts_about_cars(kg: np.ndarray | None, dates_only: bool) -> list[str]:
-    notes = []
+def doubts_about_cars(kg: np.ndarray | None, dates_only: bool, tank_kg: float | None) -> list[str]:
+    notes, most_kg = [], tank_kg or _MOST_CAR_KG
     if dates_only:
         notes.append("The stamps give no time of day, so every car comes at midnight.")
-    if kg is not None and (kg.max() > _MOST_CAR_KG or kg.mean() < 0.1):
+    if kg is not None and (kg.max() > most_kg or kg.mean() < 0.1):
         notes.append(
             f"The cars ask for {kg.min():.3g} to {kg.max():.3g} kg, against a usual 0.1 to "
-            f"{_MOST_CAR_KG} for a car. Check `column` and `unit`."
+            f"{most_kg:g} for {'their tank_kg' if tank_kg else 'a car'}. Check `column` and `unit`."
         )
     return notes

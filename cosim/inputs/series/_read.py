@@ -101,8 +101,13 @@ def read_series(
     return Series(edges_s, spans.values, cover, notes)
 
 
-def read_events(source: SeriesFile | str | PathLike, utc_offset_h: float) -> Events:
-    """Read cars' arrival times and, if there is such a column, the kg that each asks for."""
+def read_events(
+    source: SeriesFile | str | PathLike, utc_offset_h: float, *, tank_kg: float | None = None
+) -> Events:
+    """Read cars' arrival times and, if there is such a column, the kg that each asks for.
+
+    A fill of more than ``tank_kg`` gets a note. Unless given, that is a large car's.
+    """
     keys = SeriesFile.model_validate(source)
     table = read_table(keys)
     times = read_time_columns(table, keys)
@@ -127,7 +132,7 @@ def read_events(source: SeriesFile | str | PathLike, utc_offset_h: float) -> Eve
         by_time = np.argsort(time_s % DAY_S, kind="stable")
         order, time_s = order[by_time], time_s[by_time] % DAY_S
     dates_only = times.stamps[0].seconds is None and not times.period_s
-    notes = table.notes + line.notes + doubts_about_cars(kg, dates_only)
+    notes = table.notes + line.notes + doubts_about_cars(kg, dates_only, tank_kg)
     if idle := [key for key in _NOT_FOR_EVENTS if getattr(keys, key)]:
         notes.append(f"`{'`, `'.join(idle)}` cannot act on arrivals.")
     cells = [table.rows[i].cells for i in order]

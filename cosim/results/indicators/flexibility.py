@@ -28,6 +28,7 @@ RECOVERY_H = 4
 # Assumed: a smaller rise does not make a home worse off.
 NOTICEABLE_KH = 0.1
 NOTICEABLE_BILL = 0.01
+_NOTICEABLE_HYDROGEN = 0.005  # of the reference's; a smaller gain has no cost for each kg
 
 _RATIOS = {
     "ramping_ratio": "ramping_up_kwh",
@@ -263,7 +264,20 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
     parts = split(result.summary, "undervoltage_depth_pu_h")
     avoidable = reference_depth - (parts.physics if parts else np.nan)
     has_station = all(run.each_station for run in (result, reference))
+    extra_kg, import_kwh = change("hydrogen_kg"), change("grid_import_kwh")
+    is_more = has_station and extra_kg > _NOTICEABLE_HYDROGEN * both("hydrogen_kg")[1]
+    costs = {
+        "import_kwh_per_extra_kg": import_kwh,
+        "carbon_kg_per_extra_kg": change("grid_emissions_kg"),
+        "cost_per_extra_kg": change("grid_cost") + change("stack_wear_cost"),
+    }
+    kwh_per_kg = both("station_kwh_per_kg")[1]
     return {
+        "extra_hydrogen_kg": extra_kg if has_station else None,
+        **{key: more / extra_kg if is_more else None for key, more in costs.items()},
+        "extra_hydrogen_at_equal_import_kg": extra_kg - import_kwh / kwh_per_kg
+        if has_station
+        else None,
         **{name: _share(*both(key)) for name, key in _RATIOS.items()},
         **{name: change(key) for name, key in _END_CHANGES.items()},
         **({} if has_station else {"end_hydrogen_difference_kg": None}),

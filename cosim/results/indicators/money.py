@@ -1,6 +1,5 @@
 """Yearly bills, a home's NPV and payback, and the cost of hydrogen. See docs/home-year.md."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,9 @@ import numpy as np
 from cosim import economics
 from cosim.economics import DAYS_PER_YEAR
 from cosim.results.indicators.bills import electricity_bills
-from cosim.results.result import Result, StationResult
-from cosim.study.schema_economics import Economics, StationCosts
-from hydrogen.gas import mass_kg
+from cosim.results.indicators.hydrogen_cost import KEYS, hydrogen_cost
+from cosim.results.result import Result
+from cosim.study.schema_economics import Economics
 
 OF_INVESTMENT = ("npv", "npv_without_price_rises", "payback_years", "discounted_payback_years")
 _KEYS = (
@@ -19,8 +18,7 @@ _KEYS = (
     "annual_bill_as_printed",
     "annual_feed_in",
     *OF_INVESTMENT,
-    "station_capital",
-    "lcoh_per_kg",
+    *KEYS,
     "economics_extrapolated",
 )
 
@@ -36,7 +34,7 @@ def money_indicators(result: Result) -> dict[str, Any]:
     indicators |= investment_indicators(keys, indicators["annual_bill"])
     indicators["economics_extrapolated"] = round(years, 9) < 1
     if result.each_station:
-        indicators |= _hydrogen_cost(result, keys, years)
+        indicators |= hydrogen_cost(result, keys, years)
     return indicators
 
 
@@ -80,58 +78,3 @@ def _bills(result: Result, feed_in_per_kwh: float, years: float) -> dict[str, fl
         "annual_bill_as_printed": bill - feed_in - bills.export_at_import_price.mean() / years,
         "annual_feed_in": feed_in,
     }
-
-
-def _station_capital(station: dict[str, Any], costs: StationCosts) -> float:
-    # One equation of state for all runs, so that station.gas_model does not change a price.
-    buffer_kg, store_kg = (
-        mass_kg(vessel["max_bar"], vessel["volume_m3"], vessel["temperature_k"], "abel-noble")
-        for vessel in (station["buffer"], station["store"])
-    )
-    return float(
-        costs.electrolyser_per_kw * station["electrolyser"]["rated_kw"]
-        + costs.compressor_per_kw * station["compressor"]["rated_kw"]
-        + costs.buffer_per_kg * buffer_kg
-        + costs.store_per_kg * store_kg
-        + costs.other_capital
-    )
-
-
-def _hydrogen_cost(result: Result, keys: Economics, years: float) -> dict[str, float | None]:
-    """The levelised cost of the hydrogen that the stations could go on dispensing.
-
-    Gas that came out of a starting stock does not count as dispensed. Gas that was added to a
-    stock does not count either, and nor do the power and the wear that made it.
-    """
-    stations = result.each_station
-    each = [_yearly_costs(result, station, keys, years) for station in stations]
-    yearly = [sum(costs) for costs in zip(*each, strict=True)]
-    yearly_kg = sum(_sold_kg(station) for station in stations) / years
-    cost = economics.levelised_cost(yearly, yearly_kg, keys.finance.discount_rate)
-    return {"station_capital": yearly[0], "lcoh_per_kg": cost}
-
-
-def _sold_kg(station: StationResult) -> float:
-    return min(station.table["dispensed_kg"].sum(), station.table["produced_kg"].sum())
-
-
-def _yearly_costs(
-    result: Result, station: StationResult, keys: Economics, years: float
-) -> list[float]:
-    """One station's costs from year 0, which has its capital."""
-    table, costs, finance = station.table, keys.station, keys.finance
-    capital, kg = _station_capital(station.settings, costs), _sold_kg(station)
-    upkeep = costs.upkeep_fraction * capital + costs.water_per_kg * kg / years
-    if kg <= 0:
-        return economics.yearly_costs(finance, capital, 0.0, upkeep)
-    hours = result.step_h / years * kg / table["produced_kg"].sum()
-    import_cost = table["import_kw"] @ result.community["import_price_per_kwh"] * hours
-    green_cost = costs.green_per_kwh * (table["p_kw"] - table["import_kw"]).sum() * hours
-
-    rated_kw = station.settings["electrolyser"]["rated_kw"]
-    stack_years = costs.stack_life_h / (table["stack_kw"].sum() * hours / rated_kw)
-    stack_cost = costs.stack_fraction * costs.electrolyser_per_kw * rated_kw
-    worn_out = np.arange(stack_years, finance.life_years, stack_years)
-    stacks = [(math.ceil(year), stack_cost) for year in worn_out]
-    energy_cost = import_cost + green_cost
-    return economics.yearly_costs(finance, capital, energy_cost, upkeep, replacements=stacks)

@@ -18,10 +18,12 @@ from numpy.typing import ArrayLike
 from cosim.economics import DAYS_PER_YEAR
 from cosim.results.indicators.arithmetic import positive, ratio, total
 from cosim.results.indicators.bills import electricity_bills
+from cosim.results.indicators.hydrogen_accounts import grid_cost, mean_rate
+from cosim.results.indicators.hydrogen_cost import restocked_kg, total_of
 from cosim.results.indicators.money import investment_indicators
-from cosim.results.result import Result
+from cosim.results.result import Result, StationResult
 from cosim.study.schema_economics import Economics
-from hydrogen.parameters import StationParameters
+from cosim.study.schema_station import Station
 from hydrogen.ratings import Ratings
 
 _STORES = ("heat_pump", "battery", "ev", "devices")
@@ -177,28 +179,28 @@ def deferred_by_step_kwh(result: Result, homes: pd.DataFrame) -> dict[str, np.nd
 def _settle_stations(result: Result) -> _Hydrogen:
     """Green power serves them in turn, so what homes add is lost to the one that takes its last."""
     left_kw, settled = result.station["spare_kw"], []
-    for _, keys, _, table in result.each_station:
+    for station in result.each_station:
+        table = station.table
         takes_last = (left_kw > 0) & (table["p_kw"] >= 0.99 * left_kw)
-        settled.append(_settle_station(keys, table, takes_last.to_numpy(), result.step_h))
+        settled.append(_settle_station(station, takes_last.to_numpy(), result.step_h))
         left_kw = (left_kw - table["p_kw"]).mask(takes_last, 0)
     return _Hydrogen(*map(sum, zip(*settled, strict=True)))
 
 
-def _settle_station(
-    keys: Mapping[str, Any], table: pd.DataFrame, takes_last: np.ndarray, step_h: float
-) -> _Hydrogen:
+def _settle_station(station: StationResult, takes_last: np.ndarray, step_h: float) -> _Hydrogen:
     """One that may import puts its stock back with grid power, as far as its size allows."""
+    keys, table = Station.model_validate(station.settings), station.table
     made_kg, dispensed_kg = table["produced_kg"].sum(), table["dispensed_kg"].sum()
-    ratings = Ratings(StationParameters(**{k: keys[k] for k in StationParameters.model_fields}))
+    ratings = Ratings(keys)
     most_kg_per_h = float(ratings.hydrogen_kg_per_h(ratings.electrolyser_max_kw))
     kwh_per_kg = ratings.electrolyser_max_kw / most_kg_per_h + ratings.compressor_typical_kwh_per_kg
     if made_kg > 0 and table["p_kw"].any():
         kwh_per_kg = table["p_kw"].sum() * step_h / made_kg
     more_kg, lost_kg_per_kwh = 0.0, takes_last / kwh_per_kg
-    if keys["grid_import"]:
-        more_kg = min(dispensed_kg, max(most_kg_per_h * len(table) * step_h, made_kg)) - made_kg
-        lost_kg_per_kwh = 0.0
-    sold_kg = min(dispensed_kg, made_kg + more_kg)
+    if keys.grid_import:
+        more_kg, lost_kg_per_kwh = restocked_kg(keys, station, step_h), 0.0
+    by_road_kg = total_of(station, "delivered_kg") - total_of(station, "collected_kg")
+    sold_kg = np.clip(made_kg + more_kg + by_road_kg, 0, dispensed_kg)
     served = table["cars_served"].sum() * np.nan_to_num(ratio(sold_kg, dispensed_kg))
     more_kwh = more_kg * kwh_per_kg * _shares(table["p_kw"])
     return _Hydrogen(made_kg + more_kg, sold_kg, served, more_kwh, lost_kg_per_kwh)
@@ -241,7 +243,7 @@ def settled_indicators(
         "grid_emissions_kg": from_grid_kwh @ steps["carbon_kg_per_kwh"],
         "station_kwh": np.sum(hydrogen.later_kwh),
         "station_import_kwh": for_station_kwh.sum(),
-        "station_import_cost": for_station_kwh @ steps["import_price_per_kwh"],
+        "station_import_cost": for_station_kwh @ mean_rate(result, "import_price_per_kwh"),
         "hydrogen_unserved_kg": summary["hydrogen_dispensed_kg"] - hydrogen.sold_kg,
         "annual_bill": cost / len(homes) / years,
         "annual_bill_without_feed_in": cost / len(homes) / years,
@@ -250,8 +252,13 @@ def settled_indicators(
     settled |= {key: total(homes[f"settled_{key}"]) for key in ("heat_pump_kwh", "ev_kwh")}
     settled["fuel_kwh"] = total(homes["settled_fuel_kwh"]) if "fuel_kwh" in homes else None
     lost_kg = np.sum(later_kwh * hydrogen.lost_kg_per_kwh)
-    cars = summary["cars_served"] + summary["cars_turned_away"]
+    cars = (
+        summary["cars_served"] + summary["cars_turned_away"] + np.nan_to_num(summary["part_fills"])
+    )
+    asked_kg = summary["hydrogen_dispensed_kg"] + summary["hydrogen_unserved_kg"]
     settled |= {
+        "grid_cost": grid_cost(result, later_kwh + hydrogen.later_kwh, for_station_kwh),
+        "hydrogen_served_pct": 100 * ratio(hydrogen.sold_kg, asked_kg),
         "hydrogen_kg": max(hydrogen.made_kg - lost_kg, 0.0),
         "hydrogen_dispensed_kg": hydrogen.sold_kg,
         "cars_served_pct": 100 * ratio(hydrogen.cars_served, cars),
