@@ -32,8 +32,9 @@ class StationState:
     buffer_kg, store_kg : whole contents, with the gas below the floor.
     buffer_bar, store_bar : absolute pressures.
     compressor_running, electrolyser_running : whether each is on.
-    stacks_running, stacks_standby, ageing_v : of a commercial station, its stacks that run or are
-        starting, those in standby, and the mean rise of its cells' voltage.
+    stacks_running, stacks_starting, stacks_standby : of a commercial station. The first includes
+        the second.
+    ageing_v : the mean rise of its cells' voltage.
     p_kw : in a study, the mean power of the step before.
     """
 
@@ -44,6 +45,7 @@ class StationState:
     compressor_running: bool
     electrolyser_running: bool
     stacks_running: int = 0
+    stacks_starting: int = 0
     stacks_standby: int = 0
     ageing_v: float = 0.0
     p_kw: float = field(default=0.0, compare=False)

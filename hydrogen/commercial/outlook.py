@@ -1,4 +1,4 @@
-"""What a planner needs to know of a commercial station's store."""
+"""What a planner needs to know of a commercial station's store and dispensers."""
 
 import numpy as np
 
@@ -38,3 +38,14 @@ def least_serving_kg(parameters: StationParameters) -> float:
 def daily_deviation_kg(parameters: StationParameters) -> float:
     """The standard deviation of a day's demand."""
     return float(np.sqrt(sum(map(daily_variance_kg2, parameters.fleets.each))))
+
+
+def most_fill_cooling_kw(parameters: StationParameters) -> float:
+    """The pre-cooling of a whole tank at every dispenser, beyond what they always draw."""
+    keys = parameters.dispensers
+    kg_per_s = [
+        fleet.tank_kg / (60 * fleet.handling_minutes + 1e3 * fleet.tank_kg / fleet.flow_g_per_s)
+        for fleet in parameters.fleets.each
+        if fleet.bar == 700
+    ]
+    return keys.at_700_bar * 3600 * keys.precooling_kwh_per_kg * max(kg_per_s, default=0.0)

@@ -13,7 +13,7 @@ from hydrogen.parameters import StationParameters
 OFF, STANDBY, STARTING, RUNNING = range(4)
 _REVERSIBLE_V_PER_K = 0.00085  # the entropy of splitting liquid water, over 2 F
 _START_DEGC = 15.0
-# Under its own rule a stack starts only with this share of its minimum load to spare.
+# On power that may fail, a stack starts only with this share of its minimum load to spare.
 _SPARE_TO_START = 0.5
 _WARMING_S, _STEADY_S = 120.0, 900.0  # the longest times for which rates are held
 _ROUNDING = 1e-9
@@ -90,25 +90,25 @@ class Stacks:
         kj_per_kg: float,
         most_kg_per_s: float,
         ease: float,
-        orders: tuple[int | None, int | None],
+        orders: tuple[int | None, int | None, float],
         air_degc: float,
     ) -> float:
         """Share out the power for the stacks and for compressing their gas at ``kj_per_kg``.
 
         Standby and starts may pass ``offered_kw``, but nothing passes ``limit_kw``. ``ease`` caps
         the load at a share of the rating, but stops no stack. ``orders`` are how many to run and to
-        keep in standby. Returns the time until which this may hold.
+        keep in standby, and the kW that will not fail. Returns the time until which this may hold.
         """
         (_, least, *_), top = self._nodes, self._nodes[-1]
         least_kw, full_kw = least[0] + kj_per_kg * least[3], top[0] + kj_per_kg * top[3]
         live = [stack for stack in self.each if stack.mode >= STARTING]
         eased_kw = min(offered_kw, ease * len(self.each) * full_kw)
         if (wanted := orders[0]) is None:
-            spare_kw = (_SPARE_TO_START + (not live)) * least_kw
             usable_kw = min(eased_kw, most_kg_per_s / top[3] * full_kw)
-            wanted = max(len(live), math.ceil((usable_kw - spare_kw) / full_kw))
+            wanted = max(len(live), math.ceil((usable_kw - least_kw) / full_kw))
         fitting = min(offered_kw / least_kw, most_kg_per_s / least[3], len(self.each))
-        wanted = min(wanted, int(fitting + _ROUNDING))
+        startable = max(offered_kw / least_kw - _SPARE_TO_START, orders[2] / least_kw, len(live))
+        wanted = min(wanted, int(min(fitting, startable) + _ROUNDING))
         room_kw = self._switch(now_s, live, wanted, least_kw, limit_kw)
 
         until_s, self.idle_kw, running = now_s + _STEADY_S, 0.0, []

@@ -98,6 +98,7 @@ class CommercialStation:
             self._flows[0] > 0,
             self._stacks.kg_per_s > 0,
             stacks_running=sum(mode >= STARTING for mode in modes),
+            stacks_starting=modes.count(STARTING),
             stacks_standby=modes.count(STANDBY),
             ageing_v=sum(stack.rise_v for stack in self._stacks.each) / len(modes),
         )
@@ -270,8 +271,8 @@ class CommercialStation:
         offered_kw = 0.0 if self._waits_for_room or mode == "hold" else min(offered_kw, limit_kw)
         ease = 1.0 if collects or stacks is not None else min((1 - fill) / (1 - restart_fill), 1.0)
         most_kg_per_s = keys.compressor.rated_kw / kj_per_kg
-        given = offered_kw, limit_kw, kj_per_kg, most_kg_per_s, ease, (stacks, standby), air_degc
-        until_s = min(until_s, plant.decide(now_s, *given))
+        given = offered_kw, limit_kw, kj_per_kg, most_kg_per_s, ease, (stacks, standby, least_kw)
+        until_s = min(until_s, plant.decide(now_s, *given, air_degc))
 
         if target is not None:
             moves[target] = moves.get(target, 0.0) + plant.kg_per_s + in_kg_per_s

@@ -12,15 +12,15 @@ from cosim.control.optimal.station import PER_KWH_BEYOND, PlannedStation, Statio
 from cosim.study.schema_economics import StationCosts
 from cosim.study.schema_station import Station
 from hydrogen.commercial.curve import HEATING_KJ_PER_KG, StackCurve
-from hydrogen.commercial.outlook import daily_deviation_kg, least_serving_kg
+from hydrogen.commercial.outlook import daily_deviation_kg, least_serving_kg, most_fill_cooling_kw
 from hydrogen.ratings import Ratings
+from hydrogen.station import StationState
 
 _WINDS, _LINES = range(3), 5
 _PER_KWH_UNSERVED = 10.0  # of the dearest kWh; so only the network and the homes' heat come first
-_PER_KWH_H_OF_RESERVE = 0.1
+_RESERVE_PER_H = 0.01  # of the price of gas that is not served
 _RESERVE_DEVIATIONS = 1.5  # of a day's demand, kept at each end of the store against surprises
-_ROUND_UP_FROM = 0.25
-_NEAR_KW = 0.01
+_NEAR_KW = 0.1
 _AIR_K = 283.0
 
 
@@ -51,6 +51,9 @@ class PlannedCommercial(PlannedStation):
         self._levels = (kg_per_h - self._slopes[:, None] * kw).max(axis=1)
         self._chord = (kg_per_h[-1] - kg_per_h[0]) / max(kw[-1] - kw[0], 1e-9), kw[0], kg_per_h[0]
         self._standby_kw = keys.stacks.standby_share * curve.rated_kw
+        self._start_kw = max(keys.stacks.start_share * curve.rated_kw - self._least_kw, 0.0)
+        self._beside_kw = ratings.compressor_kw - keys.compressor.rated_kw
+        self._beside_kw += most_fill_cooling_kw(keys)
         self._swing_v_per_kw = np.ptp(curve.cell_v[1:]) / max(np.ptp(kw), 1e-9)
         self._full_v = curve.cell_v[-1]
         middle = len(kw) // 2
@@ -74,9 +77,8 @@ class PlannedCommercial(PlannedStation):
         blocks, stacks, count = part.blocks, self._keys.stacks, self._keys.stacks.count
         stock_before, on_before, warm_before, run_before = part.given("start", range(4)).values()
         of_new, lowest_kg, top_kg = part.given("store", range(3)).values()
-        per_stop, per_kw_swung, per_kg_left, per_kg_collected = part.given(
-            "worth", range(4)
-        ).values()
+        worth = part.given("worth", range(5)).values()
+        per_stop, per_kw_swung, per_kg_left, per_kg_collected, per_kg_unserved = worth
         asked, fewest, most, per_kwh, premium, per_kg_made = (
             part.given(name, blocks)
             for name in ("asked_kg", "fewest", "most", "per_kwh", "premium", "per_kg_made")
@@ -118,7 +120,7 @@ class PlannedCommercial(PlannedStation):
                 part.require("bought", (m, k), bought_kw[m, k] >= lack_kw + idle_kw)
                 if not self.may_import:
                     part.require("green_only", (m, k), beyond_kw[m, k] >= lack_kw)
-                    cost += hours * 3 * beyond_kw[m, k]
+                    cost += hours * _PER_KWH_UNSERVED * beyond_kw[m, k]
             part.require("mean_run", at, 3 * mean_kw == sum(run_kw[m, k] for m in _WINDS))
             part.require("drawn", at, self._drawn_kw[k] == mean_kw + idle_kw)
             all_kw = sum(bought_kw[m, k] for m in _WINDS)
@@ -138,10 +140,9 @@ class PlannedCommercial(PlannedStation):
             cost += hours * (per_kwh[k] * self._drawn_kw[k] + premium[k] * self.import_kw[k])
             cost += per_kg_made[k] * made_kg - hours * per_kg_collected * collected[k]
             cost += per_stop * stops[k] + per_kw_swung * swing_kw[k]
+            cost += per_kg_unserved * (unserved_kg[k] + hours * _RESERVE_PER_H * short_kg[k])
             cost += self._kwh_per_kg * (
-                _PER_KWH_UNSERVED * unserved_kg[k]
-                + hours * _PER_KWH_H_OF_RESERVE * short_kg[k]
-                + PER_KWH_BEYOND * spilt_kg[k]
+                PER_KWH_BEYOND * spilt_kg[k]
                 + 0.1 * self._full_kg_per_h * lost_s / 3600  # so no start is a way to lose gas
             )
             stock_before, on_before, run_before = stock_kg[k], on[k], mean_kw
@@ -185,6 +186,11 @@ class PlannedCommercial(PlannedStation):
         if objective == "hydrogen":
             own, grid, per_kg_left = 1e-6 * ones, 0.001 * ones, 0.0
             per_kg_made -= self._kwh_per_kg * outlook.prices["worth_per_kwh_made"]
+        # With no import it cannot promise its gas, which is then worth what a trailer's costs.
+        per_kg_unserved = _PER_KWH_UNSERVED * self._kwh_per_kg
+        if not self.may_import:
+            per_kg_unserved = min(money * costs.delivered_per_kg, per_kg_unserved / 2)
+            per_kg_unserved = max(per_kg_unserved, 1.1 * per_kg_left)
         per_v, running = stack_cost / ageing.end_of_life_v, state.stacks_running
         run_kw = np.clip(state.p_kw, running * self._least_kw, running * self._full_kw)
         return {
@@ -199,6 +205,7 @@ class PlannedCommercial(PlannedStation):
                 per_v * ageing.swing_v_per_v * self._swing_v_per_kw / 2,
                 per_kg_left,
                 per_kg_collected,
+                per_kg_unserved,
             ],
             "asked_kg": outlook.asked_kg,
             "fewest": 0 * ones,
@@ -211,29 +218,38 @@ class PlannedCommercial(PlannedStation):
         }
 
     def made_whole(self, given: dict[str, Any], found: Mapping[str, Any], blocks: int) -> bool:
+        """A start is made from a half, and a stop from three quarters."""
         stacks = found["stacks"][:blocks]
-        given["fewest"][:blocks] = given["most"][:blocks] = np.ceil(stacks - _ROUND_UP_FROM)
+        whole = np.where(stacks > given["start"][1], np.floor(stacks + 0.5), np.ceil(stacks - 0.25))
+        given["fewest"][:blocks] = given["most"][:blocks] = whole
         return not np.allclose(stacks, given["most"][:blocks], atol=1e-6)
 
-    def orders(self, now: Mapping[str, np.ndarray], room_kw: float) -> dict[str, float]:
-        """It takes more than was planned only of green power that the plan wanted all of.
+    def orders(
+        self, now: Mapping[str, np.ndarray], state: StationState, room_kw: float
+    ) -> dict[str, float]:
+        """It follows the green power between a floor and a ceiling that give the planned mean.
 
         The AC check turns it down no further than its stacks' least load, as a stop costs much.
         """
-        stacks, run_kw = round(float(now["stacks"])), now["run_kw"]
-        beside_kw = self.model.compressor_kw - self._keys.compressor.rated_kw
-        beside_kw += self._keys.dispensers.at_700_bar * self._full_kg_per_h  # a fill's pre-cooling
-        beside_kw += self._standby_kw * float(now["standby"])
-        left_kw = now["green_kw"] - now["taken_share"] * now["rival_kw"] - run_kw
-        wants_more = left_kw[-1] < self._standing_kw + _NEAR_KW
-        most_kw = np.inf if wants_more else run_kw.max() + beside_kw
-        start_kw = self._keys.stacks.start_share * self._full_kw * float(now["starts"])
-        least_kw = stacks * self._least_kw
-        is_bought = now["bought_kw"][1] > self._standing_kw + _NEAR_KW
+        stacks, standby = (round(float(now[name])) for name in ("stacks", "standby"))
+        least_kw, full_kw = stacks * self._least_kw, stacks * self._full_kw
+        left_kw = now["green_kw"] - now["taken_share"] * now["rival_kw"] - self._standing_kw
+        winds_kw, planned_kw = left_kw.clip(least_kw, full_kw), float(now["mean_run_kw"])
+        floor_kw, ceiling_kw = least_kw, np.inf
+        if planned_kw > winds_kw.mean() + _NEAR_KW:
+            levels_kw = np.sort([*winds_kw, full_kw])
+            means_kw = np.maximum.outer(levels_kw, winds_kw).mean(axis=1)
+            floor_kw = float(np.interp(planned_kw, means_kw, levels_kw))
+        elif planned_kw < winds_kw.mean() - self._standby_kw * standby - _NEAR_KW:
+            levels_kw = np.sort([least_kw, *winds_kw])
+            means_kw = np.minimum.outer(levels_kw, winds_kw).mean(axis=1)
+            ceiling_kw = float(np.interp(planned_kw, means_kw, levels_kw))
+        starting = max(stacks - state.stacks_running, 0) + state.stacks_starting
+        beside_kw = self._beside_kw + self._standby_kw * standby + self._start_kw * starting
         return {
-            "station_limit_kw": max(min(most_kw, room_kw), least_kw + beside_kw + start_kw),
+            "station_limit_kw": max(min(ceiling_kw + beside_kw, room_kw), least_kw + beside_kw),
             "station_import_kw": 0.0,
-            "station_least_kw": max(float(run_kw[1 if is_bought else 0]), least_kw),
+            "station_least_kw": floor_kw,
             "station_stacks": stacks,
-            "station_standby": round(float(now["standby"])),
+            "station_standby": standby,
         }

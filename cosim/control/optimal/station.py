@@ -114,7 +114,9 @@ class PlannedStation:
         """Fix in ``given`` what must be whole in the first blocks. True if it was not so."""
         return False
 
-    def orders(self, now: Mapping[str, np.ndarray], room_kw: float) -> dict[str, float]:
+    def orders(
+        self, now: Mapping[str, np.ndarray], state: StationState, room_kw: float
+    ) -> dict[str, float]:
         """Its commands, within the room that the AC check leaves it."""
         import_kw = max(float(now["import_kw"]), 0.0)
         return {"station_limit_kw": room_kw, "station_import_kw": import_kw}
