@@ -22,6 +22,7 @@ TABLE = (
     "scaling",
     "town",
     "year",
+    "station",
     "start",
 )
 

@@ -3,6 +3,7 @@
 from hydrogen.cars import Arrivals, draw_arrivals, expected_demand_kg
 from hydrogen.commercial.station import CommercialStation, CommercialStep
 from hydrogen.compressor import flow_kg_per_s, stage_ratio, work_j_per_mol
+from hydrogen.constants import HIGHER_HEATING_KWH_PER_KG
 from hydrogen.electrolyser import (
     cell_current_a,
     cell_voltage_v,
@@ -10,7 +11,7 @@ from hydrogen.electrolyser import (
     hydrogen_flow_kg_per_s,
     stack_power_kw,
 )
-from hydrogen.fuel_cell import HIGHER_HEATING_KWH_PER_KG, FuelCell
+from hydrogen.fuel_cell import FuelCell
 from hydrogen.gas import mass_kg, pressure_bar
 from hydrogen.parameters import (
     Buffer,

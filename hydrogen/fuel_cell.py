@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from hydrogen.constants import HIGHER_HEATING_KWH_PER_KG as HIGHER_HEATING_KWH_PER_KG
+from hydrogen.constants import HIGHER_HEATING_KWH_PER_KG
 
 
 class FuelCell(BaseModel):

@@ -190,6 +190,7 @@ def _notes(study: Study, clock: Clock, groups: Mapping[str, np.ndarray]) -> Iter
     if control.kind == "optimal" and control.objective in ("cost", "carbon"):
         has_capacity = any(tariff.capacity_charge for tariff in tariffs.values())
         left_out = ["the groups' tariffs"] * (len(tariffs) > 1)
+        has_capacity |= any(keys.tariff.capacity_charge for keys in study.station_tables.values())
         left_out += ["capacity charges"] * (has_capacity and control.objective == "cost")
         if left_out:
             yield (

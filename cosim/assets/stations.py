@@ -103,6 +103,8 @@ class Stations(Asset):
             self._columns |= {field.name: field.type for field in fields(CommercialStep)}
         if any(keys.tariff.model_fields_set for keys in settings.values()):
             self._columns |= dict.fromkeys(_OWN_TARIFF, float)
+        if any(keys.connection.import_kw is not None for keys in settings.values()):
+            self._columns["connected_kw"] = float
         self._each_kw = np.zeros(len(settings))
         # What each would make with no heat pump to compete with and no limit on it.
         self._unhindered = [station.copy() for station in self._stations]
@@ -151,6 +153,7 @@ class Stations(Asset):
             given,
             strict=True,
         ):
+            connected_kw = _connected_kw(keys, supply[2], left_kw)
             weather, more = {}, dict[str, Any]()
             if keys.model == "commercial":
                 weather = {"air_degc": float(now.outdoors.outdoor_degc[0])}
@@ -161,7 +164,7 @@ class Stations(Asset):
                 clock.step_s,
                 float(left_kw),
                 import_kw=float(import_kw) if keys.grid_import else 0,
-                limit_kw=min(float(limit_kw), _connected_kw(keys, supply[2], left_kw)),
+                limit_kw=min(float(limit_kw), connected_kw),
                 compressor=compressor,
                 **weather,
                 **more,
@@ -181,6 +184,7 @@ class Stations(Asset):
             row = {
                 "produced_without_heat_pumps_kg": free.produced_kg,
                 "p_kw": p_kw,
+                "connected_kw": connected_kw,
                 "waste_heat_kw": max(heat_kw, 0.0),  # unless the station says what it is
                 "import_kw": max(p_kw - max(left_kw + expected_kw, 0.0), 0.0),
             }

@@ -18,7 +18,7 @@ from cosim.registry import load_plugins
 from cosim.simulation._fmus import check_fmus
 from cosim.simulation.feeder_changes import changed_feeder, rephased
 from cosim.simulation.spell import on_its_spell
-from cosim.simulation.station_supply import supplied
+from cosim.simulation.station_supply import station_notes, supplied
 from cosim.simulation.voltage_control import with_voltage_control
 from cosim.study.schema import Load, Study
 from network import placement
@@ -112,6 +112,8 @@ def prepare(study: Study) -> Setup:
             f"and their own set-point is {own_degc:g} C. A difference from thermostats is then "
             "partly that of the temperature. Set control.tank_min_degc and tank_max_degc around it."
         )
+    for key, station in study.station_tables.items():
+        notes += station_notes(key, station, own_degc)
     used = {kind.name for kind in homes.kinds}
     notes += [f"No home is of the kind {name}." for name in study.homes.kinds if name not in used]
     takes_heat = _piped_homes(study, wiring, homes)

@@ -1,6 +1,6 @@
 """How the station is supplied: the size of its transformer, and the grid that it shares."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from cosim.errors import InputError
 from cosim.study.schema import Station
@@ -12,6 +12,7 @@ _SMALLEST_KVA = 1000.0  # that of the bundled feeders
 _RATING_STEPS = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)  # the R10 series of IEC 60076-1
 _DESIGN_LOADING = 0.9  # assumed; a load draws more current at the voltage that it leaves
 _STIFF_FEEDERS = ("baran-wu-lv", "town")  # known by name, as building one takes seconds
+_APPROACH_K = 5.0  # across a heat exchanger; assumed
 _FAULT_LEVEL_MVA = 57.0  # the IEEE European feeder's 3 kA at 11 kV
 
 
@@ -86,3 +87,31 @@ def supplied(
             "share the grid's impedance; station.generation_bus puts the plant on the feeder."
         )
     return feeder.with_notes(*notes)
+
+
+def station_notes(key: str, station: Station, tank_degc: float) -> Iterator[str]:
+    """What a user may not expect of a station's keys together."""
+    limit_kw = station.connection.import_kw
+    if isinstance(limit_kw, float) and (made_kw := needed_kva(station, False)) > limit_kw:
+        yield (
+            f"{key}.connection.import_kw = {limit_kw:g} limits import alone. Wind and PV of "
+            f"{made_kw:,.0f} kW are never curtailed, so more than that may be exported."
+        )
+    if station.model == "published":
+        return
+    ratings, stack_degc = Ratings(station), station.electrolyser.cell.temperature_k - 273.15
+    yield (
+        f"{key} is a commercial station. Its sizes, its thermal constants and most of its demand "
+        "are assumed unless you give them, and its ageing is that of laboratory cells."
+    )
+    most_kg_per_h = float(ratings.hydrogen_kg_per_h(ratings.electrolyser_max_kw))
+    if ratings.compressor_lowest_kg_per_h < most_kg_per_h:
+        yield (
+            f"{key}.compressor moves {ratings.compressor_lowest_kg_per_h:.3g} kg/h into a full "
+            f"store, and so holds back an electrolyser of {most_kg_per_h:.3g} kg/h."
+        )
+    if station.heat_recovery.homes and stack_degc < tank_degc + _APPROACH_K:
+        yield (
+            f"{key}'s stacks work at {stack_degc:.0f} C, which is too cool for tanks at "
+            f"{tank_degc:g} C. Their heat is offered all the same, so its use is overstated."
+        )

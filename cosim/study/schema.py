@@ -326,10 +326,6 @@ class Study(Section):
 
     def heirs(self, key: Key) -> list[tuple[Key, BaseModel, Key]] | None:
         """A tariff's keys act as they do once each group's are laid over the study's."""
-        for name, tariff in self.station_tariffs.items():
-            depth = 2 + (key[0] == "stations")
-            if key[depth:] and dotted(key[:depth]) == f"{name}.tariff":
-                return [(key[:depth], tariff, key[depth:])]
         if key[0] == "tariff" and key[1:]:
             return [(key[:1], tariff, key[1:]) for tariff in self.tariffs.values()]
         if key[0] == "groups" and key[2:3] == ("tariff",) and key[3:] and key[1] in self.groups:

@@ -3,7 +3,7 @@
 from math import nan
 from typing import ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cosim.inputs.over_the_day import by_minute, is_calendar
 from cosim.inputs.series.source import SeriesFile
@@ -112,6 +112,9 @@ class Station(StationParameters, Section):
             "arrivals is unset"
         ),
         "arrivals": "model is published",
+        "tariff.standing_per_day tariff.capacity_per_kw_year tariff.capacity_bands": (
+            "economics.enabled is true"
+        ),
         "cars.*": "cars.per_day is not 0 or arrivals is not unset",
     }
 
@@ -122,6 +125,13 @@ class Station(StationParameters, Section):
             is_given = any("initial_fill" in v.model_fields_set for v in (self.buffer, self.store))
             object.__setattr__(self, "warm_up", not is_given and not self.logs)
         return self
+
+    @field_validator("tariff")
+    @classmethod
+    def _is_for_import(cls, tariff: TariffChanges) -> TariffChanges:
+        if others := [key for key in tariff.model_fields_set if key.startswith(("export", "fuel"))]:
+            raise ValueError(f"{min(others)}: expected in [tariff], since a station only imports")
+        return tariff
 
     @model_validator(mode="after")
     def _logs_fit(self) -> Self:

@@ -25,10 +25,9 @@ def least_serving_kg(parameters: StationParameters) -> float:
             banks = Banks(parameters.model_copy(update={"store": full}))
             large_kg = fleet.mean_fill_kg * (1 + _LARGE_FILL_DEVIATIONS * fleet.fill_spread)
             asked_kg = min(large_kg, fleet.tank_kg)
-            enough_kg = asked_kg - (1 - parameters.dispensers.complete_fill) * fleet.tank_kg
             left_kg = banks.kg()
             for _ in range(_MOST_FILLS):
-                if banks.give(fleet.bar, fleet.tank_kg, asked_kg) < max(enough_kg, NEAR_KG):
+                if banks.give(fleet.bar, fleet.tank_kg, asked_kg) < asked_kg - NEAR_KG:
                     break
                 left_kg = banks.kg()
             least_kg = max(least_kg, left_kg)

@@ -28,7 +28,9 @@ class CommercialStep(StationStep):
 
     `electrolyser_kw` includes the auxiliaries, standby and starts, and `compressor_kw` the booster
     and the unloading of trailers. `store_kg` is in all banks, and `store_bar` is the mean of the
-    store's. `cars_served` counts the vehicles of all fleets that had a complete fill.
+    store's. `cars_served` counts the vehicles of all fleets that had a complete fill. As in any
+    `StationStep` it also has `stack_kw`, `peak_kw`, `produced_kg`, `dispensed_kg`, `unserved_kg`,
+    `stored_kg`, `buffer_kg`, `buffer_bar`, `cars_turned_away` and `electrolyser_starts`.
 
     Attributes
     ----------

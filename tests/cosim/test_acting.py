@@ -223,11 +223,12 @@ SCENARIOS = {
     "all-on": ALL_ON,
 }
 # Indicators take the first of these from the saved study, where no read can be watched. The house
-# has a test of its own.
+# has a test of its own. Of a station's tariff only the keys that are given count.
 NOT_WATCHED = (
     "burden.",
     "comfort.",
     "tariff.standing",
+    "station.tariff.",
     "network.ageing.",
     "network.max_voltage",
     "reinforcement.",

@@ -63,6 +63,12 @@ def assert_same(result, unbroken):
         {"control.kind": "optimal"},
         {"control.kind": "optimal", "network.feeder": "town", "network.feeders": 2},
         {"control.kind": "optimal", "station.heat_recovery.homes": 1} | runs.ONE_MODEL,
+        {
+            "control.kind": "optimal",
+            "station.model": "commercial",
+            "station.grid_import": True,
+            "control.import_cap_kwh_per_day": 9000,
+        },
     ],
     ids=lambda case: "-".join(map(str, case.values())),
 )

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -50,3 +52,31 @@ def test_missing_weather_stays_missing():
 def test_output_stays_within_the_rating(wind, irradiance, air):
     assert 0 <= WindTurbine().power_kw(wind) <= 750
     assert 0 <= PvField().power_kw(irradiance, air) <= 160
+
+
+def test_a_named_turbine_makes_what_windpowerlib_says():
+    from windpowerlib import WindTurbine as Theirs
+    from windpowerlib import power_output, wind_speed
+
+    speeds = np.linspace(0, 22, 45)
+    curve = Theirs(hub_height=78, turbine_type="E-82/2300").power_curve
+    at_hub = wind_speed.hellman(speeds, 10, 78, hellman_exponent=1 / 7)
+    theirs_w = power_output.power_curve(at_hub, curve["wind_speed"], curve["value"])
+    ours = WindTurbine(type="e82 2300", hub_height_m=78, loss_share=0.1)
+    assert ours.type == "E-82/2300"
+    np.testing.assert_allclose(ours.power_kw(speeds), 0.9 * theirs_w / 1000)
+
+
+def test_tilted_panels_see_the_sun_by_its_angle_and_run_warm():
+    def output_kw(east, north, up, **keys):
+        values = {"sun_east": east, "sun_north": north, "sun_up": up, "dni_w_per_m2": 800}
+        values |= {"dhi_w_per_m2": 0, "ghi_w_per_m2": 800 * up, "wind_m_per_s": 1}
+        outdoors = SimpleNamespace(outdoor_degc=25, **{k: np.array([v]) for k, v in values.items()})
+        return PvField(albedo=0, loss_share=0, **keys).output_kw(outdoors)[0]
+
+    low = 0.75**0.5  # of a sun 30 degrees high
+    facing_kw = PvField().power_kw(800, 25 + 800 / (25 + 6.84))  # Faiman's cells
+    assert output_kw(0, -low, 0.5, tilt_deg=60) == pytest.approx(facing_kw)
+    assert output_kw(-low, 0, 0.5, tilt_deg=60, azimuth_deg=270) == pytest.approx(facing_kw)
+    assert output_kw(low, 0, 0.5, tilt_deg=60, azimuth_deg=270) == 0
+    assert output_kw(0, -low, 0.5) == PvField().power_kw(400, 25)

@@ -51,7 +51,7 @@ class PlannedCommercial(PlannedStation):
         self._levels = (kg_per_h - self._slopes[:, None] * kw).max(axis=1)
         self._chord = (kg_per_h[-1] - kg_per_h[0]) / max(kw[-1] - kw[0], 1e-9), kw[0], kg_per_h[0]
         self._standby_kw = keys.stacks.standby_share * curve.rated_kw
-        self._start_kw = max(keys.stacks.start_share * curve.rated_kw - self._least_kw, 0.0)
+        self._start_kw = keys.stacks.start_share * curve.rated_kw
         self._beside_kw = ratings.compressor_kw - keys.compressor.rated_kw
         self._beside_kw += most_fill_cooling_kw(keys)
         self._swing_v_per_kw = np.ptp(curve.cell_v[1:]) / max(np.ptp(kw), 1e-9)
@@ -98,6 +98,7 @@ class PlannedCommercial(PlannedStation):
         self._run_kw, self._drawn_kw, self.import_kw = (
             part.variable(name, blocks) for name in ("mean_run_kw", "station_kw", "import_kw")
         )
+        active = part.variable("producing", blocks)
         stock_kg = part.variable("stock_kg", blocks, bounds=(lowest_kg, top_kg))
         unserved_kg = part.variable("unserved_kg", blocks)
         collected = part.variable("collected_kg_per_h", blocks, bounds=(0, self._collect_kg_per_h))
@@ -106,16 +107,22 @@ class PlannedCommercial(PlannedStation):
         for k, hours in enumerate(part.block_h):
             at, mean_kw, made = (k,), self._run_kw[k], made_kg_per_h[k]
             part.require("stacks_in_all", at, on[k] + standby[k] <= count)
-            part.require("starts", at, starts[k] >= on[k] - on_before)
-            part.require("stops", at, stops[k] >= on_before - on[k])
+            part.require("switched", at, starts[k] - stops[k] == on[k] - on_before)
+            part.require("cold_among_starts", at, cold_starts[k] <= starts[k])
+            warm, cold = (
+                min(s / 3600 / hours, 1) for s in (stacks.warm_start_s, stacks.cold_start_s)
+            )
+            starting = warm * starts[k] + (cold - warm) * cold_starts[k]
+            part.require("producing", at, active[k] == on[k] - starting)
             part.require("cold_starts", at, cold_starts[k] >= on[k] + standby[k] - warm_before)
             part.require("swing_up", at, swing_kw[k] >= mean_kw - run_before)
             part.require("swing_down", at, swing_kw[k] >= run_before - mean_kw)
             part.require("served_first", at, rival_kw[k] == self._first_kw(k))
             idle_kw = self._standing_kw + self._standby_kw * standby[k]
+            idle_kw += self._start_kw * starting
             for m in _WINDS:
-                part.require("least_load", (m, k), run_kw[m, k] >= self._least_kw * on[k])
-                part.require("full_load", (m, k), run_kw[m, k] <= self._full_kw * on[k])
+                part.require("least_load", (m, k), run_kw[m, k] >= self._least_kw * active[k])
+                part.require("full_load", (m, k), run_kw[m, k] <= self._full_kw * active[k])
                 lack_kw = run_kw[m, k] - green[m, k] + taken[m, k] * rival_kw[k]
                 part.require("bought", (m, k), bought_kw[m, k] >= lack_kw + idle_kw)
                 if not self.may_import:
@@ -126,14 +133,12 @@ class PlannedCommercial(PlannedStation):
             all_kw = sum(bought_kw[m, k] for m in _WINDS)
             part.require("mean_import", at, 3 * self.import_kw[k] == all_kw)
             for n, (slope, level) in enumerate(zip(self._slopes, self._levels, strict=True)):
-                part.require("curve", (n, k), made <= slope * mean_kw + level * on[k])
-            least = chord * (mean_kw - first_kw * on[k]) + first_kg_per_h * on[k]
+                part.require("curve", (n, k), made <= slope * mean_kw + level * active[k])
+            least = chord * (mean_kw - first_kw * active[k]) + first_kg_per_h * active[k]
             part.require("no_waste", at, made >= 0.98 * least)
             part.require("compressor", at, made <= self._most_kg_per_h + spilt_kg[k] / hours)
             part.require("collected_as_made", at, collected[k] <= made)
-            lost_s = stacks.warm_start_s * starts[k]
-            lost_s += (stacks.cold_start_s - stacks.warm_start_s) * cold_starts[k]
-            made_kg = of_new * hours * made - self._full_kg_per_h * lost_s / 3600 - spilt_kg[k]
+            made_kg = of_new * hours * made - spilt_kg[k]
             out_kg = asked[k] - unserved_kg[k] + hours * collected[k]
             part.require("store_balance", at, stock_kg[k] == stock_before + made_kg - out_kg)
             part.require("reserve", at, stock_kg[k] + short_kg[k] >= self._reserve_kg)
@@ -141,10 +146,7 @@ class PlannedCommercial(PlannedStation):
             cost += per_kg_made[k] * made_kg - hours * per_kg_collected * collected[k]
             cost += per_stop * stops[k] + per_kw_swung * swing_kw[k]
             cost += per_kg_unserved * (unserved_kg[k] + hours * _RESERVE_PER_H * short_kg[k])
-            cost += self._kwh_per_kg * (
-                PER_KWH_BEYOND * spilt_kg[k]
-                + 0.1 * self._full_kg_per_h * lost_s / 3600  # so no start is a way to lose gas
-            )
+            cost += self._kwh_per_kg * PER_KWH_BEYOND * spilt_kg[k]
             stock_before, on_before, run_before = stock_kg[k], on[k], mean_kw
             warm_before = on[k] + standby[k]
         return cost - per_kg_left * stock_before
@@ -234,7 +236,8 @@ class PlannedCommercial(PlannedStation):
         stacks, standby = (round(float(now[name])) for name in ("stacks", "standby"))
         least_kw, full_kw = stacks * self._least_kw, stacks * self._full_kw
         left_kw = now["green_kw"] - now["taken_share"] * now["rival_kw"] - self._standing_kw
-        winds_kw, planned_kw = left_kw.clip(least_kw, full_kw), float(now["mean_run_kw"])
+        winds_kw = left_kw.clip(least_kw, full_kw)
+        planned_kw = float(now["mean_run_kw"] * stacks / max(now["producing"], 1e-6))
         floor_kw, ceiling_kw = least_kw, np.inf
         if planned_kw > winds_kw.mean() + _NEAR_KW:
             levels_kw = np.sort([*winds_kw, full_kw])
@@ -245,7 +248,8 @@ class PlannedCommercial(PlannedStation):
             means_kw = np.minimum.outer(levels_kw, winds_kw).mean(axis=1)
             ceiling_kw = float(np.interp(planned_kw, means_kw, levels_kw))
         starting = max(stacks - state.stacks_running, 0) + state.stacks_starting
-        beside_kw = self._beside_kw + self._standby_kw * standby + self._start_kw * starting
+        beside_kw = self._beside_kw + self._standby_kw * standby
+        beside_kw += max(self._start_kw - self._least_kw, 0.0) * starting
         return {
             "station_limit_kw": max(min(ceiling_kw + beside_kw, room_kw), least_kw + beside_kw),
             "station_import_kw": 0.0,

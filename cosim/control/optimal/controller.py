@@ -217,7 +217,7 @@ class FeederOptimal(FeederCheck):
     def _station_orders(self, planned: list[dict[str, np.ndarray]], room_kw: Any) -> dict[str, Any]:
         stations, rooms_kw = self._planner.stations, np.atleast_1d(room_kw).tolist()
         given = zip(stations, planned, self.predictor.measured.stations, rooms_kw, strict=False)
-        each = [station.orders(*own) for station, *own in given]
+        each = [station.orders(own, state, kw) for station, own, state, kw in given]
         is_rationed = self.plant.control.objective != "hydrogen" or bool(self._planner.caps)
         for n, (station, own, orders) in enumerate(zip(stations, planned, each, strict=True)):
             if not is_rationed and "station_stacks" not in orders:

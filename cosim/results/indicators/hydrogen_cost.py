@@ -12,7 +12,6 @@ from cosim.results.indicators.hydrogen_accounts import rate
 from cosim.results.result import Result, StationResult
 from cosim.study.schema_economics import Economics, StationCosts
 from cosim.study.schema_station import Station
-from cosim.study.schema_tariff import Tariff
 from hydrogen.gas import mass_kg
 from hydrogen.ratings import Ratings
 
@@ -68,21 +67,21 @@ def _capital(keys: Station, costs: StationCosts) -> dict[str, float]:
 
 
 def restocked_kg(keys: Station, station: StationResult, step_h: float) -> float:
-    """What more it must make to end with its starting stock, as far as its size allows."""
+    """What more it must make to restore its stock, as far as size and connection allow."""
     made_kg, ratings = total_of(station, "produced_kg"), Ratings(keys)
     out_kg = total_of(station, "dispensed_kg") + total_of(station, "collected_kg")
-    most_kg_per_h = float(ratings.hydrogen_kg_per_h(ratings.electrolyser_max_kw))
-    most_kg = max(most_kg_per_h * len(station.table) * step_h, made_kg)
+    most_kw = station.table.get("connected_kw", np.full(len(station.table), np.inf))
+    kg_per_h = ratings.hydrogen_kg_per_h(most_kw)
+    kg_per_h = ratings.hydrogen_kg_per_h(most_kw - ratings.compressor_typical_kwh_per_kg * kg_per_h)
+    most_kg = max(kg_per_h.sum() * step_h, made_kg)
     return min(max(out_kg - total_of(station, "delivered_kg"), 0.0), most_kg) - made_kg
 
 
 def _connection_cost(result: Result, keys: Station, station: StationResult) -> float:
-    """Standing and capacity charges, if it has a tariff of its own."""
-    if not keys.tariff.model_fields_set:
-        return 0.0
-    tariff = keys.tariff.laid_over(Tariff.model_validate(result.study["tariff"]))
-    time, step_h = result.community["time"], result.step_h
-    cost = tariff.standing_per_day * len(time) * step_h / 24
+    """Those of its own tariff. It does not inherit the homes' standing and capacity charges."""
+    tariff, time, step_h = keys.tariff, result.community["time"], result.step_h
+    per_day = tariff.standing_per_day * ("standing_per_day" in tariff.model_fields_set)
+    cost = per_day * len(time) * step_h / 24
     if charge := tariff.capacity_charge:
         start = time.iloc[0].tz_localize(None).to_pydatetime()
         clock = Clock(start, len(time), round(3600 * step_h), 0)

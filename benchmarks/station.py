@@ -1,0 +1,177 @@
+"""Six winter weeks of hydrogen, for docs/hydrogen-accounts.md and docs/commercial-station.md.
+
+python -m benchmarks.station --out DIR [--table equal-import|commercial]
+
+It takes about a quarter of an hour of one core. DIR keeps each run's summary. ``rows`` times a year
+of the commercial station alone.
+"""
+
+import argparse
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+import cosim
+import hydrogen
+from benchmarks._measure import Row
+from benchmarks.hard_cases import WINTER
+from cosim.control import Commands, Controller, Plant
+from cosim.files.atomic import drafted
+
+_KG, _KWH, _CARBON = (
+    f"settled_{key}" for key in ("hydrogen_kg", "grid_import_kwh", "grid_emissions_kg")
+)
+_TOP_UP_KW = 7.0  # just over the published electrolyser's least load
+Weeks = list[Mapping[str, Any]]
+
+
+class _ToppedUp(Controller):
+    """Thermostats, and a station that may import this much."""
+
+    def __init__(self, import_kw: float, plant: Plant) -> None:
+        super().__init__(plant)
+        self._import_kw = import_kw
+
+    def decide(self, measured: Any, forecast: Any) -> Commands:
+        return Commands(station_import_kw=self._import_kw)
+
+
+def _weeks(folder: Path, study: str, name: str, changes: Any, **options: Any) -> Weeks:
+    """``changes`` are keys of the study, or give them for each week's number."""
+    found = []
+    for week, start in enumerate(WINTER):
+        if not (path := folder / f"{study}-{name}-{week + 1}.json").exists():
+            keys = {"seed": 11 + week, "time.start": f"2017-{start}", "homes.model": "reduced"}
+            keys |= {"network.solver": "fixed-point", "run.report": False}
+            keys |= changes(week) if callable(changes) else changes
+            with TemporaryDirectory() as scratch, drafted(path) as draft:
+                result = cosim.run(cosim.load_study(study, keys), scratch, **options)
+                draft.write_text(json.dumps(result.summary), encoding="utf-8")
+        found.append(json.loads(path.read_text(encoding="utf-8")))
+    return found
+
+
+def _each(weeks: Weeks, key: str) -> np.ndarray:
+    return np.array([week[key] for week in weeks], dtype=float)
+
+
+def equal_import(folder: Path) -> Iterator[str]:
+    run = partial(_weeks, folder, "community-week")
+    own = {"control.kind": "none", "station.grid_import": True, "control.warm_up": True}
+    bounded = own | {"control.hindsight": True, "control.forecast": "perfect"}
+    none = run("no-import", bounded, controller=partial(_ToppedUp, 0.0))
+    more = run("topped-up", own, controller=partial(_ToppedUp, _TOP_UP_KW))
+    kwh_per_kg = np.divide(*(sum(_each(more, key) - _each(none, key)) for key in (_KWH, _KG)))
+    thermostats = run("none", {"control.kind": "none"})
+    low = run("low-thermostats", {"control.kind": "low-thermostats"})
+    runs = {
+        "Thermostats": thermostats,
+        "`optimal`, with no home taking part": run("station-alone", {"control.participation": 0}),
+        "`low-thermostats`": low,
+        "`optimal`": run("optimal", {}),
+        "`optimal`, capped at the thermostats' import": run(
+            "capped", lambda week: {"control.import_cap_kwh_per_day": thermostats[week][_KWH] / 7}
+        ),
+        "`optimal`, capped at that of `low-thermostats`": run(
+            "capped-low", lambda week: {"control.import_cap_kwh_per_day": low[week][_KWH] / 7}
+        ),
+    }
+
+    def level_kg(weeks: Weeks) -> np.ndarray:
+        return _each(weeks, _KG) - (_each(weeks, _KWH) - _each(thermostats, _KWH)) / kwh_per_kg
+
+    def gain(kg: np.ndarray, over_kg: np.ndarray) -> str:
+        pct = 100 * (kg / over_kg - 1)
+        return f"{100 * (kg.sum() / over_kg.sum() - 1):+.1f} ({pct.min():+.1f} to {pct.max():+.1f})"
+
+    yield f"Under thermostats, {kwh_per_kg:.1f} kWh of import make a kg more.\n"
+    yield (
+        "| Control | Hydrogen, kg | Import, kWh | Carbon, kg | Gain, % | At equal import, % "
+        "| The same over `low-thermostats`, % |\n|---|---|---|---|---|---|---|"
+    )
+    for name, weeks in runs.items():
+        kg, kwh, carbon_kg = (_each(weeks, key).sum() for key in (_KG, _KWH, _CARBON))
+        gains = [gain(_each(weeks, _KG), _each(thermostats, _KG))]
+        gains += [gain(level_kg(weeks), level_kg(other)) for other in (thermostats, low)]
+        yield f"| {name} | {kg:.1f} | {kwh:,.0f} | {carbon_kg:,.0f} | {' | '.join(gains)} |"
+    bound_kg = _each(none, "hindsight_hydrogen_at_equal_import_kg")
+    bound_kg += _each(thermostats, _KG) - _each(none, _KG)
+    gains = [gain(bound_kg, level_kg(other)) for other in (thermostats, low)]
+    yield f"| Bound | | | | | {' | '.join(gains)} |"
+    for name in list(runs)[3:]:
+        passed = _each(runs[name], _KWH) / _each(low if "low" in name else thermostats, _KWH)
+        yield f"\n{name}: import over the baseline's, by week: {passed.round(3)}"
+
+
+def commercial(folder: Path) -> Iterator[str]:
+    run = partial(_weeks, folder, "commercial-station")
+    runs = {
+        "Its own rule": run("none", {"control.kind": "none"}),
+        "`optimal`, station alone": run("station-alone", {"control.participation": 0}),
+        "`optimal`": run("optimal", {}),
+    }
+    yield "| | " + " | ".join(runs) + " |\n" + "|---" * (1 + len(runs)) + "|"
+    for key, pool in {
+        _KG: np.sum,
+        "settled_hydrogen_served_pct": np.mean,
+        "part_fills": np.sum,
+        "station_kwh_per_kg": np.mean,
+        "stack_stops": np.sum,
+        "settled_station_import_kwh": np.sum,
+        "settled_station_import_cost": np.sum,
+        "settled_grid_cost": np.sum,
+        "renewable_match_half_hour": np.mean,
+        "renewable_match_month": np.mean,
+        "hydrogen_carbon_half_hour_kg_per_kg": np.mean,
+        "lcoh_per_kg": np.mean,
+        "undervoltage_depth_pu_h": np.sum,
+        "overvoltage_depth_pu_h": np.sum,
+        "fallback_steps": np.sum,
+    }.items():
+        yield (
+            f"| {key} | "
+            + " | ".join(f"{pool(_each(of, key)):,.3f}" for of in runs.values())
+            + " |"
+        )
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    """The green power changes in every step, and is a synthetic wave."""
+    steps, began_s = 96 * (30 if quick else 365), time.process_time()
+    parameters = hydrogen.StationParameters(model="commercial")
+    vehicles = hydrogen.draw_arrivals(parameters, 1, datetime(2017, 1, 1), 900 * steps)
+    station = hydrogen.CommercialStation(parameters, vehicles)
+    for step in range(steps):
+        green_kw = 1000 + 1200 * math.sin(step / 37) + 300 * math.sin(step / 3)
+        station.step(900, green_kw, import_kw=300)
+    spent_s = time.process_time() - began_s
+    yield Row(
+        "A year of the commercial station alone",
+        "under 10 s",
+        f"{spent_s:.1f} s",
+        spent_s < 10,
+        f"CPU, for {len(vehicles):,} vehicles",
+    )
+
+
+def main() -> None:
+    tables = {"equal-import": equal_import, "commercial": commercial}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--table", action="append", choices=tables, help="Only these")
+    given = parser.parse_args()
+    given.out.mkdir(parents=True, exist_ok=True)
+    for name in given.table or tables:
+        print("\n".join(tables[name](given.out)), end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
