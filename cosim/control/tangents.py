@@ -19,11 +19,10 @@ class Tangents:
 
     def __init__(self, plant: Plant, check: AcCheck) -> None:
         self._wiring, self._check, self.nodes = plant.wiring, check, watch_nodes(check.model)
+        self._most_pct = plant.network.max_loading_pct
         self._heavy = sensitivity(check.even_flow(check.heavy_kw), self.nodes, [])
         self._light = sensitivity(check.even_flow(check.light_kw), self.nodes, [])
         self._full = sensitivity(check.even_flow(check.full_kw), [], check.branches)
-        self.margins_pu: dict[str, np.ndarray] = {}
-        """By block, the widest margin in the last ``headroom``."""
         self.per_kvar = {
             "under": -self._heavy.vm_per_kvar,
             "over": self._light.vm_per_kvar,
@@ -42,8 +41,11 @@ class Tangents:
         pv_kw: np.ndarray,
         loads_kw: np.ndarray,
         means: Callable[[np.ndarray], np.ndarray],
-    ) -> dict[str, np.ndarray]:
-        """What these powers leave of each limit, by (row, block). ``means`` makes the blocks."""
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """What these powers leave of each limit, by (row, block); and by block, its widest margin.
+
+        ``means`` makes the blocks.
+        """
         check, wiring = self._check, self._wiring
         home_kvar = np.maximum(fixed_kw + pv_kw, 0) * wiring.home_kvar_per_kw
         others = loads_kw, 0.0, forecast.generation_kw, forecast.own_change_kva
@@ -72,11 +74,11 @@ class Tangents:
         under_pu, over_pu = (
             means(of).T for of in check.margins_ahead_pu(forecast, pv_kw, self.nodes)
         )
-        self.margins_pu = {"under": under_pu.max(axis=0), "over": over_pu.max(axis=0)}
         more_pct = means(check.more_margin_pct(forecast, pv_kw, self.per_kw["loading"])).T
-        self.more_margin_pct = more_pct.max(axis=0, initial=0)
+        margins = {"under": under_pu.max(axis=0), "over": over_pu.max(axis=0)}
+        margins["loading"] = self._most_pct - check.most_pct + more_pct.max(axis=0, initial=0)
         return {
             "under": low_pu - check.band_pu[0] - under_pu,
             "over": check.band_pu[1] - over_pu - high_pu,
             "loading": check.most_pct - more_pct - loading_pct,
-        }
+        }, margins

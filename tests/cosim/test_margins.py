@@ -9,6 +9,7 @@ from scipy import stats
 import cosim
 from cosim.control.margins import gamma_quantile, independent_places
 from cosim.control.voltage_check import FeederCheck
+from cosim.simulation.setup import prepare
 from cosim.study.acting import idle_notes
 from cosim.study.template import write_study
 from tests.cosim import runs
@@ -76,6 +77,23 @@ def test_a_margin_grows_along_the_feeder_on_one_phase_and_with_less_risk(tmp_pat
     assert three_pu[reach.argmax()] > 10 * three_pu[reach.argmin()]
     assert three_pu.max() > 2 * margins_pu("b", {"network.three_phase": False})[0].max()
     assert three_pu.max() > 1.3 * margins_pu("c", {"control.risk": 0.05})[0].max()
+
+
+def test_a_thin_cable_keeps_room_for_what_the_households_really_add(tmp_path):
+    street = {"homes.count": 55, "network.feeder": "ieee-european-lv", "control.kind": "none"}
+    street |= {"time.start": "2017-02-09 18:00", "control.risk": 0.02}
+    plant, _, forecast = first_step(tmp_path, THREE_PHASES, street)
+    check = FeederCheck(plant).check
+    slopes = np.nan_to_num(check._pct_per_kw[:, check.homes])
+    more_pct = check.more_margin_pct(forecast.first(1), np.zeros((1, 55)), check._pct_per_kw)[0]
+    timeline = prepare(runs.study(THREE_PHASES, street, {"time.days": 60})).timeline
+    evenings = [step for step in range(60 * 96) if step % 96 < 4]
+    true_kw, expected_kw = (
+        habits(0, 60 * 96)["appliances_kw"][evenings]
+        for habits in (timeline.habits, timeline.expected_habits)
+    )
+    rise_pct = ((true_kw - expected_kw) @ slopes.T)[:, more_pct.argmax()]
+    assert np.mean(rise_pct > 5 + more_pct.max()) <= 0.02 < 0.1 < np.mean(rise_pct > 5)
 
 
 def passed_pct(folder, seed, *changes):

@@ -182,11 +182,11 @@ class FeederPlanner(Stateful):
         loads_kw = self._predictor.loads_kw(forecast)
         demand_kw = fixed_kw.sum(axis=1) + loads_kw.sum(axis=1) + self._plant.wiring.own_kw
         demand_kw += forecast.own_change_kw
-        headroom = self._tangents.headroom(forecast, fixed_kw, pv_kw, loads_kw, self._basis.means)
+        headroom, margins = self._tangents.headroom(
+            forecast, fixed_kw, pv_kw, loads_kw, self._basis.means
+        )
         inputs["network"] = {f"headroom_{name}": room for name, room in headroom.items()}
-        inputs["network"] |= {f"margin_{n}": pu for n, pu in self._tangents.margins_pu.items()}
-        spare_pct = self._plant.network.max_loading_pct - self._check.most_pct
-        inputs["network"]["margin_loading"] = spare_pct + self._tangents.more_margin_pct
+        inputs["network"] |= {f"margin_{name}": margin for name, margin in margins.items()}
         inputs["objective"] = prices = self._prices(forecast, demand_kw, fixed_kw)
         spare_kw = forecast.wind_range_kw + (forecast.pv_kw - demand_kw)[:, None]
         inputs |= self._stations(forecast, spare_kw, inputs)

@@ -183,7 +183,7 @@ class NetworkPrice(Scheme):
         """Each kind of limit is in kW at the home that weighs most on it."""
         self._check.look_at(self.street.remote.measured, forecast)
         loads_kw, homes = self.street.remote.predictor.loads_kw(forecast), self._check.homes
-        headroom = self._tangents.headroom(forecast, fixed_kw, pv_kw, loads_kw, basis.means)
+        headroom, _ = self._tangents.headroom(forecast, fixed_kw, pv_kw, loads_kw, basis.means)
         per_kw, headroom_kw, kinds = [], [], []
         for kind, (name, slopes) in enumerate(self._tangents.per_kw.items()):
             most = np.abs(slopes[:, homes]).max(initial=1e-12)
