@@ -2,8 +2,8 @@
 
 python -m benchmarks.station --out DIR [--table equal-import|commercial]
 
-It takes about a quarter of an hour of one core. DIR keeps each run's summary. ``rows`` times a year
-of the commercial station alone.
+It takes about a quarter of an hour of one core. DIR keeps each run's summary, so empty it when the
+code changes. ``rows`` times a year of the commercial station alone.
 """
 
 import argparse
@@ -85,8 +85,13 @@ def equal_import(folder: Path) -> Iterator[str]:
         ),
     }
 
-    def level_kg(weeks: Weeks) -> np.ndarray:
-        return _each(weeks, _KG) - (_each(weeks, _KWH) - _each(thermostats, _KWH)) / kwh_per_kg
+    def level_kg(weeks: Weeks, over: Weeks) -> np.ndarray:
+        """More import is charged at the electrolyser's own rate, and less at the measured one."""
+        more_kwh = _each(weeks, _KWH) - _each(over, _KWH)
+        rates = _each(over, "electrolyser_kwh_per_kg"), kwh_per_kg
+        return _each(weeks, _KG) - more_kwh / np.where(
+            more_kwh > 0, np.minimum(*rates), np.maximum(*rates)
+        )
 
     def gain(kg: np.ndarray, over_kg: np.ndarray) -> str:
         pct = 100 * (kg / over_kg - 1)
@@ -100,12 +105,11 @@ def equal_import(folder: Path) -> Iterator[str]:
     for name, weeks in runs.items():
         kg, kwh, carbon_kg = (_each(weeks, key).sum() for key in (_KG, _KWH, _CARBON))
         gains = [gain(_each(weeks, _KG), _each(thermostats, _KG))]
-        gains += [gain(level_kg(weeks), level_kg(other)) for other in (thermostats, low)]
+        gains += [gain(level_kg(weeks, other), _each(other, _KG)) for other in (thermostats, low)]
         yield f"| {name} | {kg:.1f} | {kwh:,.0f} | {carbon_kg:,.0f} | {' | '.join(gains)} |"
     bound_kg = _each(none, "hindsight_hydrogen_at_equal_import_kg")
     bound_kg += _each(thermostats, _KG) - _each(none, _KG)
-    gains = [gain(bound_kg, level_kg(other)) for other in (thermostats, low)]
-    yield f"| Bound | | | | | {' | '.join(gains)} |"
+    yield f"| Bound | {bound_kg.sum():.1f} | | | | {gain(bound_kg, _each(thermostats, _KG))} | |"
     for name in list(runs)[3:]:
         passed = _each(runs[name], _KWH) / _each(low if "low" in name else thermostats, _KWH)
         yield f"\n{name}: import over the baseline's, by week: {passed.round(3)}"
@@ -119,28 +123,32 @@ def commercial(folder: Path) -> Iterator[str]:
         "`optimal`": run("optimal", {}),
     }
     yield "| | " + " | ".join(runs) + " |\n" + "|---" * (1 + len(runs)) + "|"
+
+    def by_kg(weeks: Weeks, key: str) -> float:
+        return float(np.average(_each(weeks, key), weights=_each(weeks, _KG)))
+
+    def total(weeks: Weeks, key: str) -> float:
+        return float(_each(weeks, key).sum())
+
     for key, pool in {
-        _KG: np.sum,
-        "settled_hydrogen_served_pct": np.mean,
-        "part_fills": np.sum,
-        "station_kwh_per_kg": np.mean,
-        "stack_stops": np.sum,
-        "settled_station_import_kwh": np.sum,
-        "settled_station_import_cost": np.sum,
-        "settled_grid_cost": np.sum,
-        "renewable_match_half_hour": np.mean,
-        "renewable_match_month": np.mean,
-        "hydrogen_carbon_half_hour_kg_per_kg": np.mean,
-        "lcoh_per_kg": np.mean,
-        "undervoltage_depth_pu_h": np.sum,
-        "overvoltage_depth_pu_h": np.sum,
-        "fallback_steps": np.sum,
+        _KG: total,
+        "settled_hydrogen_served_pct": by_kg,
+        "part_fills": total,
+        "station_kwh_per_kg": by_kg,
+        "stack_stops": total,
+        "settled_station_import_kwh": total,
+        "settled_station_import_cost": total,
+        "settled_grid_cost": total,
+        "renewable_match_half_hour": by_kg,
+        "renewable_match_month": by_kg,
+        "hydrogen_carbon_half_hour_kg_per_kg": by_kg,
+        "settled_hydrogen_carbon_kg_per_kg": by_kg,
+        "lcoh_per_kg": by_kg,
+        "undervoltage_depth_pu_h": total,
+        "overvoltage_depth_pu_h": total,
+        "fallback_steps": total,
     }.items():
-        yield (
-            f"| {key} | "
-            + " | ".join(f"{pool(_each(of, key)):,.3f}" for of in runs.values())
-            + " |"
-        )
+        yield (f"| {key} | " + " | ".join(f"{pool(of, key):,.3f}" for of in runs.values()) + " |")
 
 
 def rows(quick: bool) -> Iterator[Row]:

@@ -84,6 +84,12 @@ def _add_matching(page: Page, runs: Sequence[Run]) -> None:
         for period in accounts.MATCHING
         if run.result.summary.get(f"renewable_match_{period}") is not None
     ]
+    key = "settled_hydrogen_carbon_kg_per_kg"
+    rows += [
+        [run.label, "step, with the stock put back", Cell(None, ""), _cell(run, key)]
+        for run in runs
+        if rows and run.result.summary.get(key) is not None
+    ]
     uk, eu = (accounts.threshold_kg_per_kg(scheme) for scheme in ("UK", "EU"))
     page.table(
         ["Run", "Matched within the", "Green share", "Carbon (kg CO₂e/kg)"],

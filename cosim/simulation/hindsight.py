@@ -113,6 +113,8 @@ def hindsight_indicators(
     for key, at_equal_import in (("hydrogen_kg", False), ("hydrogen_at_equal_import_kg", True)):
         if (kg := best.most_hydrogen_kg(at_equal_import)) is not None:
             kg += summary["settled_hydrogen_kg"] - summary["hydrogen_kg"]
+            if plant.station.grid_import:  # its settled hydrogen is what it dispenses
+                kg = min(kg, summary["hydrogen_dispensed_kg"] + summary["hydrogen_unserved_kg"])
         found[f"hindsight_{key}"] = kg
     found["hindsight_homes_bill"] = bill
     return found, _beaten({**summary, **found})

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from cosim.errors import InputError
 from cosim.study.schema import Station
+from hydrogen.commercial.outlook import never_filled
 from hydrogen.ratings import Ratings
 from network.feeder import Feeder
 from network.parts import station_supply_bus, with_fault_level, with_station
@@ -104,6 +105,11 @@ def station_notes(key: str, station: Station, tank_degc: float) -> Iterator[str]
         f"{key} is a commercial station. Its sizes, its thermal constants and most of its demand "
         "are assumed unless you give them, and its ageing is that of laboratory cells."
     )
+    for name in never_filled(station):
+        yield (
+            f"Even when it is full, {key} can give its {name} only part fills. Raise the pressure "
+            "or the volume of `store`, or of the high banks in `cascade`."
+        )
     most_kg_per_h = float(ratings.hydrogen_kg_per_h(ratings.electrolyser_max_kw))
     if ratings.compressor_lowest_kg_per_h < most_kg_per_h:
         yield (

@@ -112,9 +112,6 @@ class Station(StationParameters, Section):
             "arrivals is unset"
         ),
         "arrivals": "model is published",
-        "tariff.standing_per_day tariff.capacity_per_kw_year tariff.capacity_bands": (
-            "economics.enabled is true"
-        ),
         "cars.*": "cars.per_day is not 0 or arrivals is not unset",
     }
 

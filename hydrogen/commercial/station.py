@@ -265,7 +265,9 @@ class CommercialStation:
                 in_kg_per_s, beside_kw = keys.trailers.unload_kg_per_h / 3600, beside_kw + unload_kw
                 until_s = min(until_s, now_s + yard.load_kg / in_kg_per_s)
 
-        outlet_bar = keys.store.max_bar if target is None else banks.bar(banks.kg_per_m3[target])
+        outlet_bar = keys.store.max_bar
+        if target is not None:
+            outlet_bar = min(banks.bar(banks.kg_per_m3[target]), outlet_bar)
         kj_per_kg = compression_kj_per_kg(keys.stacks.outlet_bar, outlet_bar, keys.compressor)
         first_kw = forecourt.precooling_kw + beside_kw
         offered_kw = max(max(green_kw - first_kw, 0.0) + import_kw, least_kw)

@@ -209,10 +209,12 @@ def test_a_town_shares_one_commercial_station(tmp_path, planned):
 
 
 def test_hindsight_bounds_it_with_and_without_more_import(tmp_path):
-    keys = {"control.hindsight": True, "station.connection.import_kw": 600}
+    keys = {"control.hindsight": True, "station.connection.import_kw": 600, "time.days": 2}
+    keys |= {"time.start": "2017-02-05", "station.store.initial_fill": 0.2}
     summary = runs.run(tmp_path, STATION, keys).summary
     at_equal_kg = summary["hindsight_hydrogen_at_equal_import_kg"]
-    assert summary["settled_hydrogen_kg"] <= at_equal_kg < summary["hindsight_hydrogen_kg"] - 100
+    assert summary["settled_hydrogen_kg"] <= at_equal_kg <= summary["hindsight_hydrogen_kg"]
+    assert summary["hindsight_hydrogen_kg"] > at_equal_kg + 100
     assert at_equal_kg - summary["settled_hydrogen_kg"] < 0.1 * summary["hydrogen_kg"]
 
 
@@ -255,7 +257,57 @@ def test_hydrogen_that_is_only_imported_is_no_gain_at_equal_import(tmp_path):
         0.213 * found["import_kwh_per_extra_kg"]
     )
     assert found["cost_per_extra_kg"] > 0.12 * found["import_kwh_per_extra_kg"]
-    assert abs(found["extra_hydrogen_at_equal_import_kg"]) < 0.15 * found["extra_hydrogen_kg"]
+    assert -0.2 < found["extra_hydrogen_at_equal_import_kg"] / found["extra_hydrogen_kg"] <= 0
+
+
+def test_nor_is_it_where_the_baseline_idles_at_a_poor_rate(tmp_path):
+    small = {"station.wind.type": "E-53/800"}
+    pair = [
+        runs.run(tmp_path / str(on), STATION, small, {"station.grid_import": on})
+        for on in (False, True)
+    ]
+    found = cosim.compare(pair).table.iloc[:, -1]
+    assert -0.2 < found["extra_hydrogen_at_equal_import_kg"] / found["extra_hydrogen_kg"] <= 0
+
+
+def test_a_store_that_is_run_down_makes_no_hydrogen_cheap_or_green(tmp_path):
+    large = {"station.store.volume_m3": 80, "station.store.initial_fill": 1}
+    summary = runs.run(tmp_path, STATION, PLANNED, large).summary
+    assert summary["hydrogen_kg"] < 0.5 * summary["hydrogen_dispensed_kg"]
+    per_kg = summary["settled_station_import_cost"] / summary["hydrogen_dispensed_kg"]
+    assert summary["lcoh_grid_per_kg"] == pytest.approx(per_kg)
+    assert summary["settled_hydrogen_carbon_kg_per_kg"] > 9
+
+
+def test_no_stock_is_put_back_through_too_small_a_compressor_or_connection(tmp_path):
+    small = runs.run(tmp_path / "a", STATION, {"station.compressor.rated_kw": 3}).summary
+    assert small["settled_hydrogen_kg"] < 1.05 * small["hydrogen_kg"] < 60
+    one = {"model": "commercial", "grid_import": True, "wind": {"rated_kw": 0}, "pv": {"panels": 0}}
+    one |= {"connection": {"import_kw": 1200, "shared": True}}
+    two = runs.run(tmp_path / "b", {"stations.a": one, "stations.b": one, "time.days": 1}).summary
+    assert 20_000 < two["settled_station_import_kwh"] < 1200 * 24
+
+
+def test_a_large_full_store_stops_no_stack_by_rounding(tmp_path):
+    summary = runs.run(tmp_path, STATION, PLANNED, {"station.store.volume_m3": 2000}).summary
+    assert summary["stack_stops"] <= 4
+
+
+def test_banks_that_cannot_fill_a_vehicle_are_noted_and_still_planned(tmp_path):
+    low = {"station.cascade.high_volume_m3": 0, "time.days": 2}
+    own, plan = (runs.run(tmp_path / str(len(c)), STATION, low, c) for c in ({}, PLANNED))
+    assert any("its cars only part fills" in note for note in own.manifest["notes"])
+    assert plan.summary["lcoh_per_kg"] < own.summary["lcoh_per_kg"]
+
+
+def test_the_published_station_is_planned_by_its_own_tariff(tmp_path):
+    keys = {"station.grid_import": True, "station.wind.rated_kw": 0, "station.pv.panels": 0}
+    keys |= {"time.start": "2017-02-06", "time.days": 1, "tariff.import_per_kwh": [0.1, 0.3]}
+    usual, own = (
+        runs.run(tmp_path / str(len(c)), keys, PLANNED, c).station.import_kw[48:].sum()
+        for c in ({}, {"station.tariff.import_per_kwh": [0.9, 0.01]})
+    )
+    assert own > 1.3 * usual
 
 
 def test_the_report_has_the_accounts(tmp_path, own_rule, planned):

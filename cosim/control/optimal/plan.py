@@ -17,7 +17,7 @@ from cosim.control.optimal.green import StationModel
 from cosim.control.optimal.homes import PlannedHomes
 from cosim.control.optimal.levers import Levers, levers_of
 from cosim.control.optimal.linear_programme import LinearProgramme
-from cosim.control.optimal.station import PlannedStation, StationOutlook
+from cosim.control.optimal.station import SECOND, PlannedStation, StationOutlook
 from cosim.control.optimal.supply import Cap, Connections, PipedHeat
 from cosim.control.prediction import Predictor
 from cosim.control.tangents import Tangents
@@ -290,13 +290,12 @@ class FeederPlanner(Stateful):
         elif objective == "carbon":
             grid = self._basis.means(forecast.carbon_kg_per_kwh).clip(0)
             grid, own = grid / max(grid.max(), 1e-9), 0.01 * ones
-        second = 0.01
         return {
             "cost_per_kwh": own,
             "import_premium": 0 * ones if objective == "peak" else np.maximum(grid - own, 0),
-            "worth_per_kwh_made": 0.01 * second * soon,
-            "worth_per_kwh_served": 2 * second * ones,
-            "import_cost": second * (grid + 0.02),
+            "worth_per_kwh_made": 0.01 * SECOND * soon,
+            "worth_per_kwh_served": 2 * SECOND * ones,
+            "import_cost": SECOND * 1.02 * ones,
             "group_fixed_kw": self.member @ self._basis.means(fixed_kw).T,
             "deficit_kw": self._basis.means(demand_kw - forecast.wind_kw - forecast.pv_kw),
             "fixed_kw": self._basis.means(demand_kw),

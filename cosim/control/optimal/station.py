@@ -13,6 +13,8 @@ from cosim.control.optimal.linear_programme import Part
 from hydrogen.station import StationState
 
 CUTS = 5
+SECOND = 0.01
+"""Its weight against the homes, under any objective but hydrogen."""
 _PER_KWH_DRAWN = 1e-6  # so that the station plans to draw no more than it uses
 PER_KWH_BEYOND = 50.0  # for what a station cannot do at all; the tanks' floor costs more
 
@@ -108,7 +110,17 @@ class PlannedStation:
             "slope": slope,
             "level_kw": level_kw + 1e-6,
             **outlook.prices,
-        }
+        } | self._import_cost(outlook)
+
+    def _import_cost(self, outlook: StationOutlook) -> dict[str, np.ndarray]:
+        """By its own tariff, where the objective goes by one."""
+        objective = outlook.basis.plant.control.objective
+        if objective not in ("cost", "carbon"):
+            return {}
+        by_step = outlook.supply[:, 0] if objective == "cost" else outlook.supply[:, 1].clip(0)
+        grid = outlook.basis.means(by_step)
+        most = np.abs(by_step if objective == "cost" else grid).max()
+        return {"import_cost": SECOND * (grid / max(most, 1e-9) + 0.02)}
 
     def made_whole(self, given: dict[str, Any], found: Mapping[str, Any], blocks: int) -> bool:
         """Fix in ``given`` what must be whole in the first blocks. True if it was not so."""

@@ -33,6 +33,12 @@ def lowest(values: ArrayLike) -> float:
     return float(known(values).min()) if known(values).size else np.nan
 
 
+def shares(p_kw: ArrayLike) -> np.ndarray:
+    """Each step's share of the energy, or equal shares where there was none."""
+    p_kw = np.asarray(p_kw, dtype=float)
+    return p_kw / p_kw.sum() if p_kw.sum() > 0 else np.full(len(p_kw), 1 / len(p_kw))
+
+
 def windows(values: np.ndarray, step_h: float, window_h: float) -> np.ndarray:
     """Whole consecutive windows as rows. A window is at least one step long."""
     width = max(1, round(window_h / step_h))

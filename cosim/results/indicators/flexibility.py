@@ -269,9 +269,12 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
     costs = {
         "import_kwh_per_extra_kg": import_kwh,
         "carbon_kg_per_extra_kg": change("grid_emissions_kg"),
-        "cost_per_extra_kg": change("grid_cost") + change("stack_wear_cost"),
+        "cost_per_extra_kg": sum(map(change, ("grid_cost", "station_charges", "stack_wear_cost"))),
     }
-    kwh_per_kg = both("station_kwh_per_kg")[1]
+    # Added import is charged at the best rate that either run shows, and a saving at the worst.
+    kwh_per_kg = np.fmin(*both("electrolyser_kwh_per_kg"))
+    if import_kwh < 0:
+        kwh_per_kg = np.fmax(*both("station_kwh_per_kg"))
     return {
         "extra_hydrogen_kg": extra_kg if has_station else None,
         **{key: more / extra_kg if is_more else None for key, more in costs.items()},

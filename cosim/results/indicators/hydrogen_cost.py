@@ -9,9 +9,11 @@ from cosim import economics
 from cosim.clock import Clock
 from cosim.inputs.capacity import CapacityMeter
 from cosim.results.indicators.hydrogen_accounts import rate
+from cosim.results.indicators.restocking import restocking, total_of
 from cosim.results.result import Result, StationResult
 from cosim.study.schema_economics import Economics, StationCosts
 from cosim.study.schema_station import Station
+from cosim.study.schema_tariff import TariffChanges
 from hydrogen.gas import mass_kg
 from hydrogen.ratings import Ratings
 
@@ -20,11 +22,6 @@ COMPONENTS = (
     *("grid", "connection", "green", "water", "deliveries"),
 )
 KEYS = ("station_capital", "lcoh_per_kg", *(f"lcoh_{name}_per_kg" for name in COMPONENTS))
-
-
-def total_of(station: StationResult, column: str) -> float:
-    """0 for a column that only another kind of station has."""
-    return float(station.table[column].sum()) if column in station.table else 0.0
 
 
 def wear_share(station: StationResult, costs: StationCosts, step_h: float) -> float:
@@ -66,20 +63,10 @@ def _capital(keys: Station, costs: StationCosts) -> dict[str, float]:
     return capital
 
 
-def restocked_kg(keys: Station, station: StationResult, step_h: float) -> float:
-    """What more it must make to restore its stock, as far as size and connection allow."""
-    made_kg, ratings = total_of(station, "produced_kg"), Ratings(keys)
-    out_kg = total_of(station, "dispensed_kg") + total_of(station, "collected_kg")
-    most_kw = station.table.get("connected_kw", np.full(len(station.table), np.inf))
-    kg_per_h = ratings.hydrogen_kg_per_h(most_kw)
-    kg_per_h = ratings.hydrogen_kg_per_h(most_kw - ratings.compressor_typical_kwh_per_kg * kg_per_h)
-    most_kg = max(kg_per_h.sum() * step_h, made_kg)
-    return min(max(out_kg - total_of(station, "delivered_kg"), 0.0), most_kg) - made_kg
-
-
-def _connection_cost(result: Result, keys: Station, station: StationResult) -> float:
+def connection_cost(result: Result, station: StationResult) -> float:
     """Those of its own tariff. It does not inherit the homes' standing and capacity charges."""
-    tariff, time, step_h = keys.tariff, result.community["time"], result.step_h
+    tariff = TariffChanges.model_validate(station.settings.get("tariff", {}))
+    time, step_h = result.community["time"], result.step_h
     per_day = tariff.standing_per_day * ("standing_per_day" in tariff.model_fields_set)
     cost = per_day * len(time) * step_h / 24
     if charge := tariff.capacity_charge:
@@ -93,30 +80,31 @@ def _connection_cost(result: Result, keys: Station, station: StationResult) -> f
 
 
 def _yearly_costs(
-    result: Result, station: StationResult, money: Economics, years: float
+    result: Result, station: StationResult, number: int, money: Economics, years: float
 ) -> tuple[float, dict[str, list[float]]]:
     """The kg that one station sells in the run, and each component's costs from year 0.
 
-    Gas that came out of a starting stock is not sold, unless a commercial station can import the
-    power to replace it. Gas that was added to a stock is not sold either. Power and wear are scaled
-    to what is.
+    A commercial station that may import is settled for its stock. At any other, gas that came out
+    of the stock or went into it is not sold, and power is scaled to what is. So is all wear.
     """
     keys, table = Station.model_validate(station.settings), station.table
     costs, finance, made_kg = money.station, money.finance, total_of(station, "produced_kg")
     out_kg = total_of(station, "dispensed_kg") + total_of(station, "collected_kg")
     brought_kg = min(total_of(station, "delivered_kg"), out_kg)
     own_kg = min(out_kg - brought_kg, made_kg)
-    if keys.model == "commercial" and keys.grid_import and made_kg:
-        own_kg = made_kg + restocked_kg(keys, station, result.step_h)
-    scale = (own_kg / made_kg if own_kg else float(brought_kg > 0)) / years
-    capital, price = _capital(keys, costs), rate(result, station, "import_price_per_kwh")
+    if is_settled := keys.model == "commercial" and keys.grid_import:
+        own_kg = made_kg + (more := restocking(result)[number]).kg
+    scale = (own_kg / made_kg if made_kg else 1.0) / years
+    all_kwh, import_kwh = (table[column] * result.step_h for column in ("p_kw", "import_kw"))
+    if is_settled:
+        all_kwh, import_kwh = (all_kwh + more.kwh) / years, (import_kwh + more.import_kwh) / years
+    else:
+        all_kwh, import_kwh = all_kwh * scale, import_kwh * scale
+    capital = _capital(keys, costs)
     energy = {
-        "grid": table["import_kw"] @ price * result.step_h * scale,
-        "green": costs.green_per_kwh
-        * (table["p_kw"] - table["import_kw"]).sum()
-        * result.step_h
-        * scale,
-        "connection": _connection_cost(result, keys, station) / years,
+        "grid": import_kwh @ rate(result, station, "import_price_per_kwh"),
+        "green": costs.green_per_kwh * (all_kwh - import_kwh).sum(),
+        "connection": connection_cost(result, station) / years,
         "deliveries": costs.delivered_per_kg * brought_kg / years,
     }
     upkeep = {
@@ -141,7 +129,9 @@ def _yearly_costs(
 
 def hydrogen_cost(result: Result, money: Economics, years: float) -> dict[str, Any]:
     """Of the hydrogen that the stations could go on selling."""
-    each = [_yearly_costs(result, station, money, years) for station in result.each_station]
+    each = [
+        _yearly_costs(result, one, n, money, years) for n, one in enumerate(result.each_station)
+    ]
     yearly_kg = sum(kg for kg, _ in each) / years
     yearly = {name: np.sum([of[name] for _, of in each], axis=0) for name in COMPONENTS}
     whole = np.sum(list(yearly.values()), axis=0)

@@ -13,30 +13,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from cosim.economics import DAYS_PER_YEAR
-from cosim.results.indicators.arithmetic import positive, ratio, total
+from cosim.results.indicators.arithmetic import positive, ratio, shares, total
 from cosim.results.indicators.bills import electricity_bills
-from cosim.results.indicators.hydrogen_accounts import grid_cost, mean_rate
-from cosim.results.indicators.hydrogen_cost import restocked_kg, total_of
+from cosim.results.indicators.hydrogen_accounts import grid_cost, rate
 from cosim.results.indicators.money import investment_indicators
+from cosim.results.indicators.restocking import Restock, restocking, total_of
 from cosim.results.result import Result, StationResult
 from cosim.study.schema_economics import Economics
-from cosim.study.schema_station import Station
-from hydrogen.ratings import Ratings
 
 _STORES = ("heat_pump", "battery", "ev", "devices")
 
 
 class _Hydrogen(NamedTuple):
-    """A station settled, or the sum of several. The last two are by step."""
+    """A station settled, or the sum of several. The last five are by step."""
 
     made_kg: float = 0.0
     sold_kg: float = 0.0
     cars_served: float = 0.0
     later_kwh: np.ndarray | float = 0.0
     lost_kg_per_kwh: np.ndarray | float = 0.0  # for each kWh that the homes add
+    later_import_kwh: np.ndarray | float = 0.0
+    later_cost: np.ndarray | float = 0.0
+    later_carbon_kg: np.ndarray | float = 0.0
 
 
 def heating_kwh(homes: pd.DataFrame) -> pd.Series:
@@ -127,12 +127,6 @@ def settle_homes(result: Result, homes: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _shares(p_kw: ArrayLike) -> np.ndarray:
-    """Each step's share of the energy, or equal shares where there was none."""
-    p_kw = np.asarray(p_kw, dtype=float)
-    return p_kw / p_kw.sum() if p_kw.sum() > 0 else np.full(len(p_kw), 1 / len(p_kw))
-
-
 def _charging_shares(result: Result, store: str) -> np.ndarray:
     """By (step, tariff), when the homes on that tariff charged this kind of store."""
     column, steps, tariffs = f"{store}_kw", result.community, electricity_bills(result).tariffs
@@ -143,7 +137,7 @@ def _charging_shares(result: Result, store: str) -> np.ndarray:
     else:
         blocks = (np.fmax(block[column], 0) for block in result.blocks("homes", [column]))
         by_tariff = list(np.hstack([[kw[:, of].sum(axis=1) for of in members] for kw in blocks]))
-    return np.column_stack([_shares(p_kw) for p_kw in by_tariff])
+    return np.column_stack([shares(p_kw) for p_kw in by_tariff])
 
 
 def _price_and_carbon(result: Result, store: str) -> np.ndarray:
@@ -179,31 +173,30 @@ def deferred_by_step_kwh(result: Result, homes: pd.DataFrame) -> dict[str, np.nd
 def _settle_stations(result: Result) -> _Hydrogen:
     """Green power serves them in turn, so what homes add is lost to the one that takes its last."""
     left_kw, settled = result.station["spare_kw"], []
-    for station in result.each_station:
+    for station, more in zip(result.each_station, restocking(result), strict=True):
         table = station.table
         takes_last = (left_kw > 0) & (table["p_kw"] >= 0.99 * left_kw)
-        settled.append(_settle_station(station, takes_last.to_numpy(), result.step_h))
+        settled.append(_settle_station(result, station, more, takes_last.to_numpy()))
         left_kw = (left_kw - table["p_kw"]).mask(takes_last, 0)
     return _Hydrogen(*map(sum, zip(*settled, strict=True)))
 
 
-def _settle_station(station: StationResult, takes_last: np.ndarray, step_h: float) -> _Hydrogen:
-    """One that may import puts its stock back with grid power, as far as its size allows."""
-    keys, table = Station.model_validate(station.settings), station.table
-    made_kg, dispensed_kg = table["produced_kg"].sum(), table["dispensed_kg"].sum()
-    ratings = Ratings(keys)
-    most_kg_per_h = float(ratings.hydrogen_kg_per_h(ratings.electrolyser_max_kw))
-    kwh_per_kg = ratings.electrolyser_max_kw / most_kg_per_h + ratings.compressor_typical_kwh_per_kg
-    if made_kg > 0 and table["p_kw"].any():
-        kwh_per_kg = table["p_kw"].sum() * step_h / made_kg
-    more_kg, lost_kg_per_kwh = 0.0, takes_last / kwh_per_kg
-    if keys.grid_import:
-        more_kg, lost_kg_per_kwh = restocked_kg(keys, station, step_h), 0.0
+def _settle_station(
+    result: Result, station: StationResult, more: Restock, takes_last: np.ndarray
+) -> _Hydrogen:
+    """One that may import loses nothing to the homes, and puts its stock back."""
+    table = station.table
+    made_kg, dispensed_kg = table["produced_kg"].sum() + more.kg, table["dispensed_kg"].sum()
     by_road_kg = total_of(station, "delivered_kg") - total_of(station, "collected_kg")
-    sold_kg = np.clip(made_kg + more_kg + by_road_kg, 0, dispensed_kg)
+    sold_kg = np.clip(made_kg + by_road_kg, 0, dispensed_kg)
     served = table["cars_served"].sum() * np.nan_to_num(ratio(sold_kg, dispensed_kg))
-    more_kwh = more_kg * kwh_per_kg * _shares(table["p_kw"])
-    return _Hydrogen(made_kg + more_kg, sold_kg, served, more_kwh, lost_kg_per_kwh)
+    lost_kg_per_kwh = takes_last / more.kwh_per_kg * (not station.settings["grid_import"])
+    cost, carbon_kg = (
+        more.import_kwh * rate(result, station, column).to_numpy()
+        for column in ("import_price_per_kwh", "carbon_kg_per_kwh")
+    )
+    later = more.kwh, lost_kg_per_kwh, more.import_kwh, cost, carbon_kg
+    return _Hydrogen(made_kg, sold_kg, served, *later)
 
 
 def settled_indicators(
@@ -224,9 +217,6 @@ def settled_indicators(
 
     exchange_kw = steps["demand_kw"] + steps["station_kw"] - steps["wind_kw"] - steps["pv_kw"]
     from_grid_kwh = added_import_kwh(exchange_kw, later_kwh + hydrogen.later_kwh)
-    for_station_kwh = added_import_kwh(
-        steps["station_kw"] - positive(result.station["spare_kw"]), hydrogen.later_kwh
-    )
     added = {
         "homes_use_kwh": kwh,
         "homes_import_kwh": max(kwh, -summary["homes_import_kwh"]),
@@ -242,8 +232,8 @@ def settled_indicators(
         "grid_import_kwh": from_grid_kwh.sum(),
         "grid_emissions_kg": from_grid_kwh @ steps["carbon_kg_per_kwh"],
         "station_kwh": np.sum(hydrogen.later_kwh),
-        "station_import_kwh": for_station_kwh.sum(),
-        "station_import_cost": for_station_kwh @ mean_rate(result, "import_price_per_kwh"),
+        "station_import_kwh": np.sum(hydrogen.later_import_kwh),
+        "station_import_cost": np.sum(hydrogen.later_cost),
         "hydrogen_unserved_kg": summary["hydrogen_dispensed_kg"] - hydrogen.sold_kg,
         "annual_bill": cost / len(homes) / years,
         "annual_bill_without_feed_in": cost / len(homes) / years,
@@ -257,7 +247,12 @@ def settled_indicators(
     )
     asked_kg = summary["hydrogen_dispensed_kg"] + summary["hydrogen_unserved_kg"]
     settled |= {
-        "grid_cost": grid_cost(result, later_kwh + hydrogen.later_kwh, for_station_kwh),
+        "grid_cost": grid_cost(result, later_kwh + hydrogen.later_kwh, hydrogen.later_import_kwh),
+        "hydrogen_carbon_kg_per_kg": ratio(
+            np.nan_to_num(summary["hydrogen_carbon_kg_per_kg"]) * summary["hydrogen_kg"]
+            + np.sum(hydrogen.later_carbon_kg),
+            hydrogen.made_kg,
+        ),
         "hydrogen_served_pct": 100 * ratio(hydrogen.sold_kg, asked_kg),
         "hydrogen_kg": max(hydrogen.made_kg - lost_kg, 0.0),
         "hydrogen_dispensed_kg": hydrogen.sold_kg,

@@ -6,7 +6,8 @@ import numpy as np
 
 from cosim.results.indicators.arithmetic import ratio
 from cosim.results.indicators.hydrogen_accounts import mean_rate
-from cosim.results.indicators.hydrogen_cost import total_of, wear_share
+from cosim.results.indicators.hydrogen_cost import connection_cost, wear_share
+from cosim.results.indicators.restocking import total_of
 from cosim.results.result import Result
 from cosim.study.schema_economics import Economics
 from cosim.study.schema_station import Station
@@ -26,9 +27,9 @@ def station_indicators(result: Result) -> dict[str, Any]:
     """Totals over all stations."""
     station, steps, step_h = result.station, result.community, result.step_h
     made_kg = station["produced_kg"].sum()
-    stack_kwh, electrolyser_kwh, station_kwh = (
-        station[column].sum() * step_h for column in ("stack_kw", "electrolyser_kw", "p_kw")
-    )
+    powers = ["stack_kw", "electrolyser_kw", "compressor_kw", "precooling_kw"]
+    stack_kwh, electrolyser_kwh, *others_kwh = station.reindex(columns=powers).sum() * step_h
+    station_kwh = electrolyser_kwh + sum(others_kwh)
     each = result.each_station
     spare_kw = station["spare_kw"].clip(lower=0)
     hour = steps["time"].dt.floor("h")
@@ -72,6 +73,7 @@ def station_indicators(result: Result) -> dict[str, Any]:
         "station_import_kwh": import_kwh.sum(),
         "station_import_cost": import_kwh @ mean_rate(result, "import_price_per_kwh"),
         "station_peak_import_kw": station["import_kw"].max(),
+        "station_charges": sum(connection_cost(result, one) for one in each),
         "stack_wear_cost": np.dot(worn, stack_costs),
         "stack_life_years": ratio(len(station) * step_h / 8760, max(worn, default=0)),
         **_of_commercial(result, came),
