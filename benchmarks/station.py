@@ -77,10 +77,7 @@ def equal_import(folder: Path) -> Iterator[str]:
         "`optimal`, with no home taking part": run("station-alone", {"control.participation": 0}),
         "`low-thermostats`": low,
         "`optimal`": run("optimal", {}),
-        "`optimal`, capped at the thermostats' import": run(
-            "capped", lambda week: {"control.import_cap_kwh_per_day": thermostats[week][_KWH] / 7}
-        ),
-        "`optimal`, capped at that of `low-thermostats`": run(
+        "`optimal`, capped at the import of `low-thermostats`": run(
             "capped-low", lambda week: {"control.import_cap_kwh_per_day": low[week][_KWH] / 7}
         ),
     }
@@ -109,9 +106,10 @@ def equal_import(folder: Path) -> Iterator[str]:
         yield f"| {name} | {kg:.1f} | {kwh:,.0f} | {carbon_kg:,.0f} | {' | '.join(gains)} |"
     bound_kg = _each(none, "hindsight_hydrogen_at_equal_import_kg")
     bound_kg += _each(thermostats, _KG) - _each(none, _KG)
-    yield f"| Bound | {bound_kg.sum():.1f} | | | | {gain(bound_kg, _each(thermostats, _KG))} | |"
-    for name in list(runs)[3:]:
-        passed = _each(runs[name], _KWH) / _each(low if "low" in name else thermostats, _KWH)
+    gains = [gain(bound_kg, level_kg(other, thermostats)) for other in (thermostats, low)]
+    yield f"| Bound | {bound_kg.sum():.1f} | | | | {' | '.join(gains)} |"
+    for name in list(runs)[-1:]:
+        passed = _each(runs[name], _KWH) / _each(low, _KWH)
         yield f"\n{name}: import over the baseline's, by week: {passed.round(3)}"
 
 

@@ -97,12 +97,10 @@ class Stations(Asset):
             (Station if keys.model == "published" else CommercialStation)(keys, cars[name].run)
             for name, keys in settings.items()
         ]
-        self._columns: dict[str, Any] = dict(_COLUMNS)
+        self._columns: dict[str, Any] = _COLUMNS | dict.fromkeys(_OWN_TARIFF, float)
         if more := commands_of(settings)[len(COMMANDS) :]:
             self.signals = (*self.signals, *more)
             self._columns |= {field.name: field.type for field in fields(CommercialStep)}
-        if any(keys.tariff.model_fields_set for keys in settings.values()):
-            self._columns |= dict.fromkeys(_OWN_TARIFF, float)
         if any(keys.connection.import_kw is not None for keys in settings.values()):
             self._columns["connected_kw"] = float
         self._each_kw = np.zeros(len(settings))

@@ -111,7 +111,10 @@ def _community_keys(study: Any) -> Iterator[tuple[str, BaseModel, str]]:
     groups = {f"groups.{name}": group for name, group in study.groups.items()}
     for name, owner in (groups | study.station_tables).items():
         keys = _keys(owner.tariff, f"{name}.tariff.")
-        yield from (found for found in keys if found[2] in owner.tariff.model_fields_set)
+        given = owner.tariff.model_fields_set
+        if name not in groups:  # a station's standing charge may be that of hundreds of homes
+            given = given - {"standing_per_day"}
+        yield from (found for found in keys if found[2] in given)
     for found in _keys(study.economics, "economics."):
         if not why_idle(study, tuple(found[0].split("."))):
             yield found

@@ -278,7 +278,7 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
     return {
         "extra_hydrogen_kg": extra_kg if has_station else None,
         **{key: more / extra_kg if is_more else None for key, more in costs.items()},
-        "extra_hydrogen_at_equal_import_kg": extra_kg - import_kwh / kwh_per_kg
+        "extra_hydrogen_at_equal_import_kg": extra_kg - ratio(import_kwh, kwh_per_kg)
         if has_station
         else None,
         **{name: _share(*both(key)) for name, key in _RATIOS.items()},
