@@ -18,6 +18,7 @@ from cosim.signals import Command, of_kind
 from cosim.simulation.setup import Setup
 from cosim.streams import stream
 from cosim.study.schema import Station
+from cosim.study.schema_economics import StationCosts
 from cosim.study.schema_tariff import TariffChanges
 from cosim.study.validate import settings_of
 
@@ -100,7 +101,7 @@ def describe_plant(setup: Setup, homes: Homes, needs_twins: bool) -> tuple[Plant
         twins=tuple(twins[index] for index in population.kind_index),
         warm_up=tuple(homes.past) if needs_twins else (),
         stations=tuple(stations),
-        station_costs=study.economics.station,
+        station_costs=study.economics.station if study.economics.enabled else StationCosts(),
         takes_heat=setup.takes_heat.copy(),
         devices=devices,
         commands=tuple(declared_commands(setup, homes)),

@@ -244,7 +244,7 @@ def test_matching_is_the_smaller_of_use_and_green_power_in_each_period(tmp_path,
 
 def test_hydrogen_that_is_only_imported_is_no_gain_at_equal_import(tmp_path):
     keys = {"time.start": "2017-02-05", "time.days": 2, "station.grid_import": True}
-    keys |= {"station.cars.per_day": 200, "station.wind.rated_kw": 0}
+    keys |= {"station.cars.per_day": 200, "station.wind.rated_kw": 0, "economics.enabled": True}
     little, much = (
         runs.run(tmp_path / str(kw), keys, {"station.connection.import_kw": kw}) for kw in (20, 40)
     )

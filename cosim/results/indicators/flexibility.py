@@ -269,7 +269,9 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
     costs = {
         "import_kwh_per_extra_kg": import_kwh,
         "carbon_kg_per_extra_kg": change("grid_emissions_kg"),
-        "cost_per_extra_kg": sum(map(change, ("grid_cost", "station_charges", "stack_wear_cost"))),
+        "cost_per_extra_kg": change("grid_cost")
+        + change("station_charges")
+        + np.nan_to_num(change("stack_wear_cost")),
     }
     # Added import is charged at the best rate that either run shows, and a saving at the worst.
     kwh_per_kg = np.fmin(*both("electrolyser_kwh_per_kg"))

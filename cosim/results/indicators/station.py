@@ -45,8 +45,8 @@ def station_indicators(result: Result) -> dict[str, Any]:
     start_kg += first.get("collected_kg", 0) - first.get("delivered_kg", 0)
     came = served + turned_away + sum(total_of(one, "part_fills") for one in each)
     given_kg, unserved_kg = station["dispensed_kg"].sum(), station["unserved_kg"].sum()
-    costs = Economics.model_validate(result.study.get("economics", {})).station
-    worn = [wear_share(one, costs, step_h) for one in each]
+    costs = (money := Economics.model_validate(result.study.get("economics", {}))).station
+    worn = [wear_share(one, costs, step_h) if money.enabled else np.nan for one in each]
     stack_costs = [costs.stack_cost(one.settings["electrolyser"]["rated_kw"]) for one in each]
     return {
         "hydrogen_kg": made_kg,
