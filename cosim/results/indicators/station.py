@@ -75,7 +75,9 @@ def station_indicators(result: Result) -> dict[str, Any]:
         "station_peak_import_kw": station["import_kw"].max(),
         "station_charges": sum(connection_cost(result, one) for one in each),
         "stack_wear_cost": np.dot(worn, stack_costs),
-        "stack_life_years": ratio(len(station) * step_h / 8760, max(worn, default=0)),
+        "stack_life_years": ratio(
+            len(station) * step_h / 8760, max(worn, default=0) * any(stack_costs)
+        ),
         **_of_commercial(result, came),
     }
 
