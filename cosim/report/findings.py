@@ -231,8 +231,12 @@ def _yardsticks(run: Run) -> str:
     summary, parts = run.result.summary, []
     if summary.get("hydrogen_bound_kg") is not None:
         parts.append(f"the upper bound is {_own(run, 'hydrogen_bound_kg')}")
-    if summary.get("hydrogen_without_heat_pumps_kg"):
-        stations = run.result.each_station
+    stations = run.result.each_station
+    # Heat pumps do not hold back a commercial station that may import; its demand does.
+    is_free = any(
+        s.settings.get("model") == "commercial" and s.settings["grid_import"] for s in stations
+    )
+    if summary.get("hydrogen_without_heat_pumps_kg") and not is_free:
         unlimited = " and no limit on import" * any(s.settings["grid_import"] for s in stations)
         parts.append(
             f"with all heat pumps off{unlimited} the station{'s' * (len(stations) > 1)} would make "
@@ -469,6 +473,8 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
         closed = f", closing {gap_pct:.0f} % of the gap to the bound" if (gap_pct or 0) > 0 else ""
         found.append(f"Hydrogen output {change('hydrogen_kg', True)}{closed}.{_yardsticks(run)}")
         found.append(_price_of_extra(run, baseline, paired))
+        if both_have("lcoh_per_kg") and run.currency == baseline.currency:
+            found.append(f"The levelised cost of the hydrogen {change('lcoh_per_kg')}.")
     if paired["shifted_hourly_pct"] is not None and both_have("heat_pump_kwh"):
         energy = f"Heat-pump electricity {change('heat_pump_kwh', True)}"
         if paired["shifted_hourly_pct"] >= 0.05:

@@ -91,6 +91,12 @@ def _add_matching(page: Page, runs: Sequence[Run]) -> None:
         if rows and run.result.summary.get(key) is not None
     ]
     uk, eu = (accounts.threshold_kg_per_kg(scheme) for scheme in ("UK", "EU"))
+    allowed = ""
+    if kwh_per_kg := runs[0].result.summary.get("station_kwh_per_kg"):
+        allowed = (
+            f" At {kwh_per_kg:.1f} kWh/kg, the UK's lets the power average "
+            f"{accounts.most_g_per_kwh('UK', kwh_per_kg):.0f} g/kWh."
+        )
     page.table(
         ["Run", "Matched within the", "Green share", "Carbon (kg CO₂e/kg)"],
         rows,
@@ -99,7 +105,7 @@ def _add_matching(page: Page, runs: Sequence[Run]) -> None:
         f"{eu:.1f}, matched by the month and from 2030 by the hour. These figures count only the "
         "station's unmatched grid power, and certify nothing. Green power is what the homes leave, "
         "so they hide any import that control moves to the homes. A month is the part of it that "
-        "was run.",
+        f"was run.{allowed}",
     )
 
 
