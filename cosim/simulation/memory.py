@@ -23,9 +23,10 @@ _OWN_MODEL_FACTOR = 2.0  # assumed: a user's model may be of any size
 _OTHER_FMU_MIB = 10.0  # assumed
 # What a bundled controller adds for each feeder, each home, and each home and step of its horizon.
 _CONTROLLER_MIB = {
-    **dict.fromkeys(("optimal", "price-response", "envelope"), (30.0, 0.05, 4e-4)),
+    "optimal": (50.0, 0.05, 4e-4),
+    **dict.fromkeys(("price-response", "envelope"), (30.0, 0.05, 4e-4)),
     **dict.fromkeys(("voltage-check", "timer"), (3.0, 0.05, 0.0)),
-    "network-price": (90.0, 0.15, 12e-4),  # assumed: three times `optimal`
+    "network-price": (90.0, 0.15, 12e-4),  # assumed: three times `price-response`
 }
 _THREE_PHASE_FACTOR = 1.25
 _SPARE_FILES = 64

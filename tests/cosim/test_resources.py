@@ -115,10 +115,10 @@ def test_check_tells_the_memory_and_the_ways_out_that_it_names_work(machine, cap
 @pytest.mark.parametrize(
     ("homes", "feeders", "keys", "measured_mib"),
     [
-        (1000, 10, {"control.horizon_hours": 72, "time.days": 0.125}, 642),
-        (3000, 10, {"control.horizon_hours": 72, "time.days": 0.125}, 1031),
-        (400, 4, {"time.days": 3}, 534),
-        (1000, 10, {}, 850),
+        (1000, 10, {"control.horizon_hours": 72, "time.days": 0.125}, 672),
+        (3000, 10, {"control.horizon_hours": 72, "time.days": 0.125}, 1149),
+        (400, 4, {"time.days": 3}, 517),
+        (1000, 10, {}, 1075),
     ],
 )
 def test_the_estimate_covers_the_optimisers_measured_peak(
