@@ -181,8 +181,8 @@ class Timeline:
         self.own = own or OwnShapes(Feeder("none", None))
         self.own_factors = self.own.factors(clock.start, range(self.first, self.stop), clock.step_s)
         self.notes += self.own.notes(clock.start)
-        # Each of several stations has the cars of its name, whatever its place among the others.
         logged = {name: self._logged(keys) for name, keys in study.station_tables.items()}
+        # Each of several stations has the cars of its name, whatever its place among the others.
         self.cars = {
             name: self._cars(
                 keys,
@@ -214,16 +214,19 @@ class Timeline:
 
     def wind_kw(self, wind_m_per_s: np.ndarray) -> np.ndarray:
         """What the turbines make, with the connections as a further axis."""
-        made_kw = np.zeros((*wind_m_per_s.shape, len(self._sources)))
-        for index, source in enumerate(self._sources):
-            made_kw[..., index] = source.turbine.power_kw(wind_m_per_s) if source.turbine else 0.0
-        return made_kw
+        each_kw = [s.turbine and s.turbine.power_kw(wind_m_per_s) for s in self._sources]
+        return self._by_connection(wind_m_per_s.shape, each_kw)
 
     def pv_kw(self, outdoors: Outdoors) -> np.ndarray:
         """Likewise for the PV fields."""
-        made_kw = np.zeros((*outdoors.ghi_w_per_m2.shape, len(self._sources)))
-        for index, source in enumerate(self._sources):
-            made_kw[..., index] = source.field.output_kw(outdoors) if source.field else 0.0
+        each_kw = [s.field and s.field.output_kw(outdoors) for s in self._sources]
+        return self._by_connection(outdoors.ghi_w_per_m2.shape, each_kw)
+
+    @staticmethod
+    def _by_connection(shape: tuple[int, ...], each_kw: list[Any]) -> np.ndarray:
+        made_kw = np.zeros((*shape, len(each_kw)))
+        for index, p_kw in enumerate(each_kw):
+            made_kw[..., index] = 0.0 if p_kw is None else p_kw
         return made_kw
 
     def generation_kw(self, outdoors: Outdoors) -> tuple[np.ndarray, np.ndarray]:

@@ -98,8 +98,9 @@ class Stations(Asset):
             for name, keys in settings.items()
         ]
         self._columns: dict[str, Any] = _COLUMNS | dict.fromkeys(_OWN_TARIFF, float)
-        if more := commands_of(settings)[len(COMMANDS) :]:
-            self.signals = (*self.signals, *more)
+        self._commands = commands_of(settings)
+        if self._commands != COMMANDS:
+            self.signals = (*self.signals, *STACK_COMMANDS)
             self._columns |= {field.name: field.type for field in fields(CommercialStep)}
         if any(keys.connection.import_kw is not None for keys in settings.values()):
             self._columns["connected_kw"] = float
@@ -140,7 +141,7 @@ class Stations(Asset):
         unhindered_kw = left_kw + float(np.nansum(inputs["heat_pump_kw"]))
         orders = [
             c.checked(inputs.get(c.name, c.default), names, clock.label(step))
-            for c in commands_of(self.settings)
+            for c in self._commands
         ]
         rows, given = [], zip(*orders, strict=True)
         for keys, station, unhindered, supply, (limit_kw, import_kw, compressor, *own) in zip(

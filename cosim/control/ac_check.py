@@ -142,7 +142,11 @@ class AcCheck(Stateful):
             self.margins.learn(measured, self._has_passed)
         pv_kw = np.nan_to_num(measured.homes["pv_kw"])[None]
         self.margins_pu = self.margins_ahead_pu(now := forecast.first(1), pv_kw)[:, 0]
-        self._more_pct = self.more_margin_pct(now, pv_kw, self._pct_per_kw)[0]
+        # A branch's room is that of its worst phase, so it keeps the margin of the widest too.
+        widest_pct = np.zeros(np.max(self._row_branch, initial=0) + 1)
+        more_pct = self.more_margin_pct(now, pv_kw, self._pct_per_kw)[0]
+        np.maximum.at(widest_pct, self._row_branch, more_pct)
+        self._more_pct = widest_pct[self._row_branch]
 
     def expect(
         self, step: NextStep, forecast: Conditions, home_kw: np.ndarray, station_kw: ArrayLike
@@ -235,10 +239,7 @@ class AcCheck(Stateful):
 
     def _room(self, flow: Flow) -> tuple[np.ndarray, np.ndarray]:
         """How far each node is above its limit, and each rated branch under its own."""
-        # A branch's room is that of its worst phase, so it keeps the margin of the widest too.
-        more_pct = np.zeros(len(flow.loading_percent))
-        np.maximum.at(more_pct, self._row_branch, self._more_pct)
-        return self.room_pu(flow)[0], (self._room_pct(flow) - more_pct)[self._row_branch]
+        return self.room_pu(flow)[0], self._room_pct(flow)[self._row_branch] - self._more_pct
 
     def repair(
         self,

@@ -28,6 +28,7 @@ _IRRADIANCES = ("ghi_w_per_m2", "dni_w_per_m2", "dhi_w_per_m2")
 class Forecaster:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._study, self._clock = timeline, timeline.study, timeline.clock
+        self._drawn = [keys.without_logged for keys in self._study.station_tables.values()]
         self._paths: dict[str, np.ndarray] = {}
 
     def at(self, step: int, steps: int) -> Conditions:
@@ -104,8 +105,7 @@ class Forecaster:
         own_change_kva = timeline.own.change_kva(own_factors[at] * blur[warm:])
         edges_s = np.arange(steps + 1) * self._clock.step_s
         asked_kg = np.concatenate([0 * truth.asked_by_station_kg[:warm], recorded_kg[at]]) * blur
-        for index, station in enumerate(self._study.station_tables.values()):
-            drawn = station.without_logged
+        for index, drawn in enumerate(self._drawn):
             asked_kg[:, index] += expected_demand_kg(drawn, self._clock.local(step), edges_s)
         return self._with_generation(
             replace(

@@ -168,3 +168,12 @@ def by_minute(rate: Any) -> np.ndarray:
         return np.array([value for _, value in rate], dtype=float)[begun - 1]
     values = np.atleast_1d(np.asarray(rate, dtype=float))
     return np.repeat(values, _DAY_MINUTES // len(values))
+
+
+def all_values(given: Any) -> np.ndarray:
+    """Those of a rate, or of a table of rates, in any minute. A series gives none."""
+    if isinstance(given, dict):
+        return np.concatenate([[], *map(all_values, given.values())])
+    if given and is_calendar(given):
+        return np.concatenate([by_minute(entry.value) for entry in given])
+    return by_minute(given) if isinstance(given, float | tuple) else np.array([])

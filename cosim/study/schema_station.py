@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cosim.inputs.over_the_day import by_minute, is_calendar
+from cosim.inputs.over_the_day import all_values
 from cosim.inputs.series.source import SeriesFile
 from cosim.section import Bus, Section
 from cosim.study.schema_tariff import Rate, TariffChanges
@@ -40,10 +40,8 @@ class GridConnection(Section):
 
     @model_validator(mode="after")
     def _is_no_export(self) -> Self:
-        if isinstance(limit := self.import_kw, float | tuple):
-            rates = [e.value for e in limit] if limit and is_calendar(limit) else [limit]  # type: ignore[union-attr]
-            if (least_kw := min(by_minute(rate).min() for rate in rates)) < 0:
-                raise ValueError(f"import_kw has {least_kw:g}; expected 0 or more")
+        if (least_kw := all_values(self.import_kw).min(initial=0)) < 0:
+            raise ValueError(f"import_kw has {least_kw:g}; expected 0 or more")
         return self
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from cosim.inputs.over_the_day import by_minute, is_calendar
+from cosim.inputs.over_the_day import all_values
 from cosim.study.acting import why_idle
 
 # The dearest usual price of a kWh, assumed, and the hundredth part of each currency.
@@ -80,7 +80,7 @@ def unit_notes(study: Any) -> list[str]:
                 f"For {given:g} %, write {given / 100:g}."
             )
         elif name == "carbon_kg_per_kwh" and not is_hub:  # a hub refuses these
-            notes += _carbon_notes(key, _values(given))
+            notes += _carbon_notes(key, all_values(given))
     if in_pounds and currency and coins != "pence":
         notes.append(
             f"The currency is {currency}, but these keys have their defaults, which are in pounds "
@@ -131,14 +131,6 @@ def _keys(table: Any, prefix: str) -> Iterator[tuple[str, BaseModel, str]]:
             yield from _keys(inner, f"{prefix}{name}.")
 
 
-def _values(given: Any) -> np.ndarray:
-    if isinstance(given, dict):
-        return np.concatenate([[], *map(_values, given.values())])
-    if given and is_calendar(given):
-        return np.concatenate([by_minute(entry.value) for entry in given])
-    return by_minute(given) if isinstance(given, float | tuple) else np.array([])
-
-
 def _largest(given: Any) -> float:
-    values = _values(given)
+    values = all_values(given)
     return max(values.max(initial=0), values.min(initial=0), key=abs)

@@ -91,12 +91,8 @@ class Banks:
 
     def to_refill(self, banks: range) -> int | None:
         """The highest of these that has room."""
-        found, kg_per_m3 = None, self.kg_per_m3
-        for bank in banks:
-            has_room = (self.full[bank] - kg_per_m3[bank]) * self.volumes_m3[bank] > NEAR_KG
-            if has_room and (found is None or kg_per_m3[bank] > kg_per_m3[found]):
-                found = bank
-        return found
+        with_room = [bank for bank in banks if self.room_kg(bank) > NEAR_KG]
+        return max(with_room, key=self.kg_per_m3.__getitem__, default=None)
 
     def to_boost_from(self) -> int | None:
         """The lowest bank of the store that is a fiftieth of its range above the floor."""

@@ -58,6 +58,13 @@ def electricity_bills(result: Result) -> Bills:
     return _BILLS[result]
 
 
+def run_clock(result: Result) -> Clock:
+    """In the local time of the run's own rows."""
+    time = result.community["time"]
+    start = time.iloc[0].tz_localize(None).to_pydatetime()
+    return Clock(start, len(time), round(3600 * result.step_h), 0)
+
+
 def _bills(result: Result) -> Bills:
     tariffs, step_h, time = Tariffs(result), result.step_h, result.community["time"]
     of_home, standing = tariffs.of_home, tariffs.each_home("standing_per_day")
@@ -66,8 +73,7 @@ def _bills(result: Result) -> Bills:
         for index, tariff in enumerate(tariffs.by_name.values())
         if tariff.capacity_charge
     ]
-    start = time.iloc[0].tz_localize(None).to_pydatetime()
-    meter = CapacityMeter(charges, len(of_home), Clock(start, len(time), round(3600 * step_h), 0))
+    meter = CapacityMeter(charges, len(of_home), run_clock(result))
     ends_month = np.diff(time.dt.month, append=0) != 0
     bill, capacity, emissions_kg, credit = np.zeros((4, len(of_home)))
     by_step, first = np.full(len(time), standing.sum() * step_h / 24), 0

@@ -36,12 +36,17 @@ def mean_rate(result: Result, column: str) -> np.ndarray:
     return np.average([rate(result, one, column) for one in stations], axis=0, weights=weights)
 
 
+def grid_exchange_kw(result: Result) -> pd.Series:
+    """By step, the community's import less its export, before losses."""
+    steps = result.community
+    return steps["demand_kw"] + steps["station_kw"] - steps["wind_kw"] - steps["pv_kw"]
+
+
 def grid_cost(result: Result, more_kwh: Any = 0.0, of_which_stations_kwh: Any = 0.0) -> float:
     """Import less export at the community's edge, with this much more use in each step."""
     steps, step_h = result.community, result.step_h
     stations_kwh = result.station["import_kw"] * step_h + of_which_stations_kwh
-    exchange_kw = steps["demand_kw"] + steps["station_kw"] - steps["wind_kw"] - steps["pv_kw"]
-    others_kwh = exchange_kw * step_h + more_kwh - stations_kwh
+    others_kwh = grid_exchange_kw(result) * step_h + more_kwh - stations_kwh
     price = steps["import_price_per_kwh"].where(others_kwh > 0, steps["export_price_per_kwh"])
     return float(others_kwh @ price + stations_kwh @ mean_rate(result, "import_price_per_kwh"))
 

@@ -1,4 +1,4 @@
-"""The levelised cost of the stations' hydrogen, by component. See docs/commercial-station.md."""
+"""The levelised cost of the stations' hydrogen, by component. See docs/hydrogen-accounts.md."""
 
 import math
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cosim import economics
-from cosim.clock import Clock
 from cosim.inputs.capacity import CapacityMeter
+from cosim.results.indicators.bills import run_clock
 from cosim.results.indicators.hydrogen_accounts import rate
-from cosim.results.indicators.restocking import restocking, total_of
+from cosim.results.indicators.restocking import Restock, restocking, total_of
 from cosim.results.result import Result, StationResult
 from cosim.study.schema_economics import Economics, StationCosts
 from cosim.study.schema_station import Station
@@ -66,13 +66,10 @@ def _capital(keys: Station, costs: StationCosts) -> dict[str, float]:
 def connection_cost(result: Result, station: StationResult) -> float:
     """Those of its own tariff. It does not inherit the homes' standing and capacity charges."""
     tariff = TariffChanges.model_validate(station.settings.get("tariff", {}))
-    time, step_h = result.community["time"], result.step_h
     per_day = tariff.standing_per_day * ("standing_per_day" in tariff.model_fields_set)
-    cost = per_day * len(time) * step_h / 24
+    cost = per_day * len(result.community) * result.step_h / 24
     if charge := tariff.capacity_charge:
-        start = time.iloc[0].tz_localize(None).to_pydatetime()
-        clock = Clock(start, len(time), round(3600 * step_h), 0)
-        meter = CapacityMeter([(charge, np.ones(1, dtype=bool))], 1, clock)
+        meter = CapacityMeter([(charge, np.ones(1, dtype=bool))], 1, run_clock(result))
         for step, import_kw in enumerate(station.table[["import_kw"]].to_numpy()):
             meter.note(step, import_kw)
         cost += float(meter.charged()[0])
@@ -80,23 +77,21 @@ def connection_cost(result: Result, station: StationResult) -> float:
 
 
 def _yearly_costs(
-    result: Result, station: StationResult, number: int, money: Economics, years: float
+    result: Result, station: StationResult, more: Restock | None, money: Economics, years: float
 ) -> tuple[float, dict[str, list[float]]]:
     """The kg that one station sells in the run, and each component's costs from year 0.
 
-    A commercial station that may import is settled for its stock. At any other, gas that came out
-    of the stock or went into it is not sold, and power is scaled to what is. So is all wear.
+    With ``more`` it is settled for its stock. Otherwise gas that came out of the stock or went into
+    it is not sold, and power is scaled to what is. So is all wear.
     """
     keys, table = Station.model_validate(station.settings), station.table
     costs, finance, made_kg = money.station, money.finance, total_of(station, "produced_kg")
     out_kg = total_of(station, "dispensed_kg") + total_of(station, "collected_kg")
     brought_kg = min(total_of(station, "delivered_kg"), out_kg)
-    own_kg = min(out_kg - brought_kg, made_kg)
-    if is_settled := keys.model == "commercial" and keys.grid_import:
-        own_kg = made_kg + (more := restocking(result)[number]).kg
+    own_kg = min(out_kg - brought_kg, made_kg) if more is None else made_kg + more.kg
     scale = (own_kg / made_kg if made_kg else 1.0) / years
     all_kwh, import_kwh = (table[column] * result.step_h for column in ("p_kw", "import_kw"))
-    if is_settled:
+    if more is not None:
         all_kwh, import_kwh = (all_kwh + more.kwh) / years, (import_kwh + more.import_kwh) / years
     else:
         all_kwh, import_kwh = all_kwh * scale, import_kwh * scale
@@ -129,8 +124,14 @@ def _yearly_costs(
 
 def hydrogen_cost(result: Result, money: Economics, years: float) -> dict[str, Any]:
     """Of the hydrogen that the stations could go on selling."""
+    stations = result.each_station
+    is_settled = [
+        s.settings.get("model") == "commercial" and s.settings["grid_import"] for s in stations
+    ]
+    restocks = restocking(result) if any(is_settled) else []
     each = [
-        _yearly_costs(result, one, n, money, years) for n, one in enumerate(result.each_station)
+        _yearly_costs(result, station, restocks[n] if is_settled[n] else None, money, years)
+        for n, station in enumerate(stations)
     ]
     yearly_kg = sum(kg for kg, _ in each) / years
     yearly = {name: np.sum([of[name] for _, of in each], axis=0) for name in COMPONENTS}

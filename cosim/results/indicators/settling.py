@@ -17,7 +17,7 @@ import pandas as pd
 from cosim.economics import DAYS_PER_YEAR
 from cosim.results.indicators.arithmetic import positive, ratio, shares, total
 from cosim.results.indicators.bills import electricity_bills
-from cosim.results.indicators.hydrogen_accounts import grid_cost, rate
+from cosim.results.indicators.hydrogen_accounts import grid_cost, grid_exchange_kw, rate
 from cosim.results.indicators.money import investment_indicators
 from cosim.results.indicators.restocking import Restock, restocking, total_of
 from cosim.results.result import Result, StationResult
@@ -215,8 +215,7 @@ def settled_indicators(
     def added_import_kwh(p_kw: pd.Series, added_kwh: Any) -> np.ndarray:
         return positive(p_kw * step_h + added_kwh) - positive(p_kw * step_h)
 
-    exchange_kw = steps["demand_kw"] + steps["station_kw"] - steps["wind_kw"] - steps["pv_kw"]
-    from_grid_kwh = added_import_kwh(exchange_kw, later_kwh + hydrogen.later_kwh)
+    from_grid_kwh = added_import_kwh(grid_exchange_kw(result), later_kwh + hydrogen.later_kwh)
     added = {
         "homes_use_kwh": kwh,
         "homes_import_kwh": max(kwh, -summary["homes_import_kwh"]),
