@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from buildings.imported.inspection import Inspection, inspect_model
     from buildings.imported.load import Loaded, load_model, read_mapping
     from buildings.imported.mapping import PortMapping, Ports, Reading, Target
+    from buildings.imported.upgrade import Change, Upgraded, upgrade_model
     from buildings.occupants import Household, expected_habits, habits, habits_of_many
     from buildings.ports import HOME_INPUTS, HOME_OUTPUTS, Input, Model, Output, Source
     from buildings.reduced.fleet import TwinFleet
@@ -43,6 +44,7 @@ __all__ = [
     "HOME_OUTPUTS",
     "Archetype",
     "Battery",
+    "Change",
     "Dwelling",
     "DwellingFleet",
     "EngineError",
@@ -70,6 +72,7 @@ __all__ = [
     "Target",
     "Twin",
     "TwinFleet",
+    "Upgraded",
     "air_loss_w_per_k",
     "build_house",
     "build_shell",
@@ -90,6 +93,7 @@ __all__ = [
     "mean_day_of_cars_kw",
     "read_mapping",
     "simulate",
+    "upgrade_model",
     "with_schedules",
 ]
 

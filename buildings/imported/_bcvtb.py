@@ -1,15 +1,24 @@
 """BCVTB's variables.cfg: which values are exchanged, and in which order."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from xml.parsers import expat
+from xml.sax.saxutils import escape, unescape
 
 from buildings.errors import ModelError
-from buildings.imported import _idf
+from buildings.imported import _files, _idf
 from buildings.imported._external import ExternalOutput
+from buildings.imported._schema import Version
+from buildings.imported._upgrade.rules import output_now
 
 MAX_CFG_BYTES = 1_000_000
+
+_FORMER_NAME = "was named "  # in a comment after an output, whose port keeps that name
+_COMMENT_OR_OUTPUT = re.compile(
+    r"""<!--.*?-->|(<EnergyPlus\b[^>]*?\btype\s*=\s*)(["'])(.*?)\2([^>]*>)""", re.S | re.I
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,37 @@ class Sent:
 class Exchange:
     inputs: list[Sent] = field(default_factory=list)
     outputs: list[ExternalOutput] = field(default_factory=list)
+
+
+def own_file(model: Path) -> Path:
+    """Where an upgraded model has its file, as the original's may lie in the same folder."""
+    return model.with_name(f"{model.stem}.variables.cfg")
+
+
+def beside(model: Path) -> Path | None:
+    own = own_file(model)
+    return own if own.is_file() else _files.follow(model.parent, ["variables.cfg"], str(model))
+
+
+def upgraded_text(
+    path: Path, since: Version, own_outputs: Collection[str]
+) -> tuple[str, list[tuple[str, str]]]:
+    """The file with today's names for its outputs, and the place and text of each change."""
+    read_variables(path)
+    text, changes = _idf.read_text(path, MAX_CFG_BYTES), []
+
+    def rename(match: re.Match[str]) -> str:
+        was = unescape(match[3] or "").strip()
+        now = was if was.upper() in own_outputs else output_now(was, since)
+        if now == was:
+            return match[0]
+        line = text.count("\n", 0, match.start()) + 1
+        changes.append((f"{path.name} (line {line})", f"{was} is now {now}"))
+        quoted = f"{match[2]}{escape(now)}{match[2]}"
+        return f"{match[1]}{quoted}{match[4]}<!-- {_FORMER_NAME}{was} -->"
+
+    renamed = _COMMENT_OR_OUTPUT.sub(rename, text)
+    return re.sub(r"""(<\?xml[^>]*encoding\s*=\s*["'])[^"']*""", r"\1UTF-8", renamed), changes
 
 
 def read_variables(path: Path) -> Exchange:
@@ -63,6 +103,13 @@ def read_variables(path: Path) -> Exchange:
     def entity(name: str, *_: object) -> None:
         raise ModelError(f"{here()}: found the entity {name!r}; entities are not read.")
 
+    def comment(text: str) -> None:
+        if text.strip().startswith(_FORMER_NAME) and exchange.outputs and len(sources) >= 2:
+            last = exchange.outputs[-1]
+            former = text.strip().removeprefix(_FORMER_NAME)
+            exchange.outputs[-1] = replace(last, port=f"{last.key} {former}")
+
+    parser.CommentHandler = comment
     parser.StartElementHandler = start
     parser.EndElementHandler = end
     parser.EntityDeclHandler = entity

@@ -1,4 +1,4 @@
-"""Whether the objects of a file mean the same in the engine's release as in their own.
+"""Whether the objects of a newer file mean the same in the engine's release as in their own.
 
 An object is the same when every value that it gives lands in a field of the same meaning and unit
 and is still a valid choice there, every field that it leaves blank keeps its default, and no field
@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from buildings.imported._idf import IdfObject
-from buildings.imported._schema import Kind, own_kinds
+from buildings.imported._schema import Kind, own_kinds, plain
 
 
 def changed_objects(objects: list[IdfObject], theirs: Mapping[str, Kind]) -> list[str]:
@@ -41,16 +41,16 @@ def _difference(item: IdfObject, theirs: Kind, ours: Kind) -> str | None:
             return f"there is no field {was}"
         if not _same_field(was, theirs, now, ours):
             return f"field {index + 1} is {now}, not {was}"
-        if value.upper() in theirs.choices(was) and _refuses(ours, now, value):
+        if value.upper() in theirs.choices(was) and ours.refuses(now, value):
             return f"{value} is not a choice of {now}"
     for index, was in enumerate(theirs.fixed):
         now = was if was in ours.fixed else ours.field_at(index)
         if item.field(index) or now is None or not _same_field(was, theirs, now, ours):
             continue
-        old, new = (k.rules.get(f, {}).get("default") for k, f in ((theirs, was), (ours, now)))
-        # A default whose word has left the choices was renamed with them.
-        renamed = isinstance(old, str) and _refuses(ours, now, old)
-        if None not in (old, new) and _plain(old) != _plain(new) and not renamed:
+        old, new = theirs.default(was), ours.default(now)
+        # A default whose word is not among the choices was renamed with them.
+        renamed = isinstance(plain(old), str) and ours.refuses(now, old)
+        if old and new and plain(old) != plain(new) and not renamed:
             return f"a blank {was} means {new}, not {old}"
     for index, now in enumerate(ours.fixed):
         if now in ours.required and not item.field(index):
@@ -76,17 +76,3 @@ def _same_field(was: str, theirs: Kind, now: str, ours: Kind) -> bool:
         and (was in theirs.numeric) == (now in ours.numeric)
         and old.get("units") == new.get("units")
     )
-
-
-def _refuses(kind: Kind, field: str, word: str) -> bool:
-    choices = kind.choices(field)
-    if word.upper() in ("AUTOSIZE", "AUTOCALCULATE"):  # EnergyPlus takes either for the other
-        return field in kind.numeric and not choices
-    return bool(choices) and word.upper() not in choices
-
-
-def _plain(default: object) -> object:
-    try:
-        return float(str(default))
-    except ValueError:
-        return str(default).upper().replace("AUTOCALCULATE", "AUTOSIZE")

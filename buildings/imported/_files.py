@@ -1,6 +1,7 @@
 """The files that a model refers to, found as Windows would find them."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from buildings.errors import ModelError
@@ -25,22 +26,27 @@ _FILE_FIELDS = {
 def gather(objects: list[IdfObject], model_file: Path, notes: list[str]) -> dict[str, Path]:
     """Give each file a plain name with no folder, write that into the objects, and map it."""
     names: dict[Path, str] = {}
-    for kind, (field, default) in _FILE_FIELDS.items():
-        for item in _idf.of_kind(objects, kind):
-            if not (written := get(item, field) or default):
-                continue
-            path = _find(written, model_file.absolute().parent, f"{model_file}: {item}")
-            if path not in names:
-                plain = re.sub(r"[^A-Za-z0-9_.-]", "_", path.name)[-60:]
-                names[path] = f"file{len(names) + 1}_{plain}"
-                notes.append(f"The file {written!r} comes along, from {path}.")
-            put(item, field, names[path])
+    for item, field, path in referred(objects, model_file):
+        if path not in names:
+            plain = re.sub(r"[^A-Za-z0-9_.-]", "_", path.name)[-60:]
+            names[path] = f"file{len(names) + 1}_{plain}"
+            notes.append(f"The file {get(item, field) or path.name!r} comes along, from {path}.")
+        put(item, field, names[path])
     if (size := sum(path.stat().st_size for path in names)) > MAX_REFERRED_BYTES:
         raise ModelError(
             f"{model_file}: the files that it refers to hold {size / 1e6:.0f} MB; the limit is "
             f"{MAX_REFERRED_BYTES / 1e6:.0f} MB."
         )
     return {name: path for path, name in names.items()}
+
+
+def referred(objects: list[IdfObject], model_file: Path) -> Iterator[tuple[IdfObject, str, Path]]:
+    """Each object and field that names a file, and that file."""
+    folder = model_file.absolute().parent
+    for kind, (field, default) in _FILE_FIELDS.items():
+        for item in _idf.of_kind(objects, kind):
+            if written := get(item, field) or default:
+                yield item, field, _find(written, folder, f"{model_file}: {item}")
 
 
 def _find(written: str, folder: Path, where: str) -> Path:

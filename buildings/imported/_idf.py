@@ -16,6 +16,15 @@ from buildings.errors import ModelError
 MAX_MODEL_BYTES = 100_000_000
 MAX_OBJECTS = 500_000
 
+_REPORTS = (
+    "OUTPUT:",
+    "OUTPUTCONTROL:",
+    "UTILITYCOST:",
+    "LIFECYCLECOST:",
+    "COMPONENTCOST:",
+    "CURRENCYTYPE",
+)
+
 
 @dataclass
 class IdfObject:
@@ -116,6 +125,12 @@ def of_kind(objects: Iterable[IdfObject], *kinds: str) -> list[IdfObject]:
     whole = {kind.upper() for kind in kinds}
     starts = tuple(kind[:-1] for kind in whole if kind.endswith("*"))
     return [o for o in objects if o.kind.upper() in whole or o.kind.upper().startswith(starts)]
+
+
+def is_report(item: IdfObject) -> bool:
+    """Whether the object only writes files."""
+    kind = item.kind.upper()
+    return kind.startswith(_REPORTS) and kind != "OUTPUT:ENVIRONMENTALIMPACTFACTORS"
 
 
 def without(objects: Iterable[IdfObject], unwanted: Iterable[IdfObject]) -> list[IdfObject]:

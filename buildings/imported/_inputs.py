@@ -11,6 +11,7 @@ from buildings.imported._idf import IdfObject
 from buildings.imported._opened import Opened
 from buildings.imported._schema import named_fields, own_kinds
 from buildings.imported._trial import Actuator
+from buildings.imported._upgrade.rules import actuator_now
 from buildings.imported.mapping import Target
 from buildings.ports import HOME_INPUTS, Input
 
@@ -172,6 +173,7 @@ class InputLinker:
         spelt = re.sub(r"\s*,\s*", ", ", name.strip()).upper()
         if "," in name:
             spelt = re.sub(r",? *\[[^\]]*\]$", "", spelt)
+            spelt = actuator_now(spelt, self._opened.version).upper()
             for external in externals:
                 if spelt in (str(external.actuator).upper(), str(external.carrier).upper()):
                     return external.carrier, external

@@ -7,7 +7,7 @@ from buildings.errors import ModelError
 from buildings.imported import _idf, _units
 from buildings.imported._external import ExternalOutput
 from buildings.imported._opened import Opened, lost_outputs
-from buildings.imported._trial import Quantity, TrialResult
+from buildings.imported._trial import Quantity
 from buildings.imported.mapping import Reading
 from buildings.ports import Output, Source
 
@@ -27,7 +27,7 @@ def mapped_output(
     sources: list[Source] = []
     quantities = []
     for reading in readings:
-        quantity, keys = _resolve(reading, opened.available, external, where)
+        quantity, keys = _resolve(reading, opened, external, where)
         own_meter = [m for m in _idf.of_kind(opened.objects, "Meter:Custom*") if keys == (None,)]
         own_meter = [m for m in own_meter if m.name.upper() == quantity.name.upper()]
         if lost := lost_outputs(own_meter, opened.available):
@@ -67,7 +67,7 @@ def exchanged_output(port: str, output: ExternalOutput, opened: Opened) -> Outpu
     That is the value reported for the zone time step just ended: a mean over it for a variable of
     the HVAC time step, and a sum over it for an amount.
     """
-    quantity, keys = _find(output.key, output.variable, opened.available, output.origin)
+    quantity, keys = _find(output.key, output.variable, opened, output.origin)
     if len(keys) > 1:
         raise ModelError(f"{output.origin}: expected one key, of {_idf.listed(keys)}.")
     sources = (Source(quantity.name, keys[0]),)
@@ -83,15 +83,15 @@ def _rate_unit(quantity: Quantity) -> str:
 
 
 def _resolve(
-    reading: Reading, available: TrialResult, external: Sequence[ExternalOutput], where: str
+    reading: Reading, opened: Opened, external: Sequence[ExternalOutput], where: str
 ) -> Found:
     key, variable = reading.name.rpartition(",")[0].strip(), variable_in(reading)
     if not key:
         named = [output for output in external if output.port == variable]
         named += [output for output in external if output.port.upper() == variable.upper()]
         if named:
-            return _find(named[0].key, named[0].variable, available, where)
-    quantity, keys = _find(key, variable, available, where, [output.port for output in external])
+            return _find(named[0].key, named[0].variable, opened, where)
+    quantity, keys = _find(key, variable, opened, where, [output.port for output in external])
     if not key and len(keys) > 1:
         raise ModelError(
             f"{where}: {quantity.name!r} exists for {_idf.listed(keys)}. Write "
@@ -100,9 +100,8 @@ def _resolve(
     return quantity, keys
 
 
-def _find(
-    key: str, variable: str, available: TrialResult, where: str, also: Sequence[str] = ()
-) -> Found:
+def _find(key: str, variable: str, opened: Opened, where: str, also: Sequence[str] = ()) -> Found:
+    available, variable = opened.available, opened.output_name(variable)
     if variable.upper() in available.meters:
         return available.meters[variable.upper()], (None,)
     quantity = available.variables.get(variable.upper())

@@ -5,23 +5,13 @@ from collections import Counter
 from buildings.errors import ModelError
 from buildings.imported import _idf
 from buildings.imported._idf import IdfObject
-from buildings.imported._schema import put
+from buildings.imported._schema import Version, put
 
-_REPORTS = (
-    "Output:*",
-    "OutputControl:*",
-    "UtilityCost:*",
-    "LifeCycleCost:*",
-    "ComponentCost:*",
-    "CurrencyType",
-)
 # These diagnostics change the shading, or which variables exist.
 _ACTING_DIAGNOSTICS = ("DONOTMIRROR", "DISPLAYADVANCEDREPORTVARIABLES")
 _UNSUPPORTED = {
     "ExternalInterface:FunctionalMockupUnitImport*": "An FMU inside the model cannot come along. "
     "Couple it in the study instead.",
-    "PythonPlugin:Instance": "Python plugins are not run here. Move their logic to Erl or to a "
-    "controller.",
     "Parametric:*": "Run ParametricPreprocessor and give one of the files that it writes.",
     "GroundHeatTransfer:*": "Run the Slab or Basement program and give the expanded file.",
 }
@@ -36,10 +26,9 @@ def refuse_unsupported(objects: list[IdfObject], where: str) -> None:
             raise ModelError(f"{where}: found {found[0]}. {advice}")
 
 
-def drop_reports(objects: list[IdfObject], notes: list[str]) -> list[IdfObject]:
+def drop_reports(objects: list[IdfObject], version: Version, notes: list[str]) -> list[IdfObject]:
     """The model without what only writes files."""
-    reports = _idf.of_kind(objects, *_REPORTS)
-    reports = _idf.without(reports, _idf.of_kind(reports, "Output:EnvironmentalImpactFactors"))
+    reports = [item for item in objects if _idf.is_report(item)]
     acting = {
         key.upper(): key
         for item in _idf.of_kind(reports, "Output:Diagnostics")
@@ -51,7 +40,10 @@ def drop_reports(objects: list[IdfObject], notes: list[str]) -> list[IdfObject]:
         kinds = _idf.listed((f"{count} {kind}" for kind, count in counts), 3)
         notes.append(f"Reports are left out, as values are read from the running engine: {kinds}.")
     kept = _idf.without(objects, reports)
-    return [*kept, IdfObject("Output:Diagnostics", list(acting.values()))] if acting else kept
+    keys = list(acting.values())
+    # Before 9.4 one such object held two keys.
+    pairs = [keys] if version >= (9, 4) else [keys[at : at + 2] for at in range(0, len(keys), 2)]
+    return kept + [IdfObject("Output:Diagnostics", pair) for pair in pairs if pair]
 
 
 def run_weather_only(objects: list[IdfObject], notes: list[str]) -> None:

@@ -19,6 +19,9 @@ TRANSITION_VARIABLE = "COSIM_TRANSITION_DIR"
 _TIME_LIMIT_S = 600
 _UPDATER = Path("PreProcess", "IDFVersionUpdater")
 
+Link = tuple[Path, Version]
+"""A Transition program, and the release that it leads to."""
+
 
 def run(command: Sequence[str | Path], folder: Path, what: str) -> tuple[int, str]:
     """Run a program to its end. Gives its exit code and the last of what it printed."""
@@ -56,9 +59,9 @@ def expand_templates(objects: list[IdfObject], where: str) -> list[IdfObject]:
     return expanded
 
 
-def transition_chain(version: Version) -> list[tuple[Path, Version]]:
+def transition_chain(version: Version) -> list[Link]:
     """The user's Transition programs that lead from ``version`` towards the engine's release."""
-    steps: dict[Version, tuple[Path, Version]] = {}
+    steps: dict[Version, Link] = {}
     for folder in _updater_folders():
         for program in sorted(folder.glob("Transition-V*")):
             pattern = r"Transition-V(\d+)-(\d+)-\d+-to-V(\d+)-(\d+)-\d+(?:\.exe)?"
@@ -87,31 +90,29 @@ def _updater_folders() -> list[Path]:
     return [install / _UPDATER for install in installs]
 
 
-def upgrade(
-    objects: list[IdfObject], chain: list[tuple[Path, Version]], where: str
-) -> tuple[list[IdfObject], list[str]]:
-    """The model after each program of the chain, and the warnings that they left in it."""
-    for program, version in chain:
-        what = f"{where}: {program.name}"
-        with scratch_folder("upgrade") as folder:
-            # A program looks in its working folder for both IDDs and for the table of renamed
-            # output variables.
-            for pattern in ("V*.idd", "Report Variables*.csv"):
-                for needed in program.parent.glob(pattern):
-                    (folder / needed.name).symlink_to(needed)
-            copy = folder / "model.idf"
-            copy.write_text(_idf.render(objects), encoding="utf-8")
-            code, said = run([program, copy], folder, what)
-            if code or not copy.is_file():
-                raise ModelError(f"{what} failed with exit code {code}: {said}")
-            objects = _read_result(copy, what)
-        if (reached := version_of(objects, what)) != version:
-            raise ModelError(
-                f"{what} left the model at {dotted(reached)}; expected {dotted(version)}. {said}"
-            )
-        _raise_messages(objects, f"{what} could not upgrade the model")
+def upgrade(objects: list[IdfObject], link: Link, where: str) -> tuple[list[IdfObject], list[str]]:
+    """The model after one Transition program, and the warnings that the program left in it."""
+    program, version = link
+    what = f"{where}: {program.name}"
+    with scratch_folder("upgrade") as folder:
+        # A program looks in its working folder for both IDDs and for the table of renamed output
+        # variables.
+        for pattern in ("V*.idd", "Report Variables*.csv"):
+            for needed in program.parent.glob(pattern):
+                (folder / needed.name).symlink_to(needed)
+        copy = folder / "model.idf"
+        copy.write_text(_idf.render(objects), encoding="utf-8")
+        code, said = run([program, copy], folder, what)
+        if code or not copy.is_file():
+            raise ModelError(f"{what} failed with exit code {code}: {said}")
+        objects = _read_result(copy, what)
+    if (reached := version_of(objects, what)) != version:
+        raise ModelError(
+            f"{what} left the model at {dotted(reached)}; expected {dotted(version)}. {said}"
+        )
+    _raise_messages(objects, f"{what} could not upgrade the model")
     messages = _idf.of_kind(objects, "Output:PreprocessorMessage")
-    return objects, [" ".join(message.fields[2:]) for message in messages]
+    return _idf.without(objects, messages), [" ".join(item.fields[2:]) for item in messages]
 
 
 def _read_result(path: Path, where: str) -> list[IdfObject]:

@@ -3,13 +3,25 @@
 import functools
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from buildings.engine.install import VERSION, find_install
+from buildings.errors import ModelError
+from buildings.imported import _idd, _idf
 from buildings.imported._idf import IdfObject
 
 Version = tuple[int, int]
+
+_NOT_NUMBERS = ("nan", "inf", "infinity")  # as scripts write them
+_KEPT_OF_A_FIELD = ("type", "enum", "anyOf", "default", "units")
+# No package that we use has the dictionary of 8.2. Its values lie as in 8.3, but for these.
+_AS_IN_8_1 = (
+    "EvaporativeCooler:Direct:ResearchSpecial",
+    "EvaporativeCooler:Indirect:ResearchSpecial",
+    "Chiller:Electric:ReformulatedEIR",
+    "GroundHeatExchanger:Vertical",
+)
 
 
 @dataclass(frozen=True)
@@ -40,21 +52,74 @@ class Kind:
             return set()
         return {w.upper() for o in options for w in o.get("enum", ()) if w and isinstance(w, str)}
 
+    def refuses(self, field: str, word: str) -> bool:
+        choices = self.choices(field)
+        if word.upper() in ("AUTOSIZE", "AUTOCALCULATE"):  # EnergyPlus takes either for the other
+            return field in self.numeric and not choices
+        return bool(choices) and word.upper() not in choices
+
+    def default(self, field: str) -> str:
+        return str(self.rules.get(field, {}).get("default", "")).removesuffix(".0")
+
+    def unit(self, field: str) -> str:
+        return self.rules.get(field, {}).get("units", "")
+
+    @functools.cached_property
+    def layout(self) -> tuple[object, ...]:
+        """Equal for two kinds whose fields have the same names, order, defaults and units."""
+        fields = (*self.fixed, *self.repeating)
+        return len(self.fixed), *((f, plain(self.default(f)), self.unit(f)) for f in fields)
+
+
+def plain(value: str) -> str | float:
+    """Equal for two spellings of a value."""
+    try:
+        return float(value)
+    except ValueError:
+        return value.upper().replace("AUTOCALCULATE", "AUTOSIZE")
+
 
 @functools.cache
 def kinds(version: Version = VERSION) -> dict[str, Kind] | None:
     """The kinds of a release by their names in capitals, or None if its schema is not at hand."""
     if version == VERSION:
         schemas = json.loads(find_install().schema.read_bytes())["properties"]
-    else:
-        import idfkit
+        return {name.upper(): _kind(name, schema) for name, schema in schemas.items()}
+    if version == (8, 2):
+        return _kinds_of_8_2()
+    return idd_kinds(version) if (8, 0) <= version < (8, 9) else _schema_kinds(version)
 
-        release = next((v for v in idfkit.ENERGYPLUS_VERSIONS if v[:2] == version), None)
-        if release is None:
-            return None
-        other = idfkit.get_schema(release)
-        schemas = {name: other.get_object_schema(name) for name in other.object_types}
-    return {name.upper(): _kind(name, schema) for name, schema in schemas.items()}
+
+@functools.cache
+def idd_kinds(version: Version) -> dict[str, Kind] | None:
+    return _slim(_idd.schemas(version))
+
+
+def _schema_kinds(version: Version) -> dict[str, Kind] | None:
+    from idfkit.schema import SchemaManager, load_schema_json
+
+    pattern = f"V{version[0]}-{version[1]}-*/Energy+.schema.epJSON*"
+    path = next(SchemaManager().bundled_dir.glob(pattern), None)
+    return _slim(load_schema_json(path)["properties"] if path else None)
+
+
+def _slim(schemas: Mapping[str, Mapping[str, Any]] | None) -> dict[str, Kind] | None:
+    """An upgrade holds up to 24 releases, so their notes and references are let go."""
+    if schemas is None:
+        return None
+    found = {}
+    for name, schema in schemas.items():
+        kind = _kind(name, schema)
+        rules = {f: {k: r[k] for k in _KEPT_OF_A_FIELD if k in r} for f, r in kind.rules.items()}
+        found[name.upper()] = replace(kind, rules=rules)
+    return found
+
+
+def _kinds_of_8_2() -> dict[str, Kind]:
+    before, after = idd_kinds((8, 1)) or {}, idd_kinds((8, 3)) or {}
+    ground = replace(after["SITE:GROUNDDOMAIN:SLAB"], name="Site:GroundDomain")
+    earlier = {name.upper(): before[name.upper()] for name in _AS_IN_8_1}
+    return after | earlier | {ground.name.upper(): ground}
 
 
 def _kind(name: str, schema: Mapping[str, Any]) -> Kind:
@@ -81,6 +146,31 @@ def own_kinds() -> dict[str, Kind]:
     found = kinds(VERSION)
     assert found is not None
     return found
+
+
+def check_objects(
+    objects: list[IdfObject], known: Mapping[str, Kind], release: Version, where: str
+) -> None:
+    """Refuse what the objects' own release would: an unknown kind, or too many fields."""
+    for item in objects:
+        kind = known.get(item.kind.upper())
+        if kind is None:
+            raise ModelError(
+                f"{where}{f', line {item.line}' if item.line else ''}: EnergyPlus "
+                f"{dotted(release)} has no object {item.kind[:60]!r}. "
+                + _idf.nearest(item.kind[:60], (kind.name for kind in known.values()))
+            )
+        if not kind.repeating and any(item.fields[len(kind.fixed) :]):
+            raise ModelError(
+                f"{where}: {item} has {len(item.fields)} fields; EnergyPlus {dotted(release)} "
+                f"takes {len(kind.fixed)}. Look for a missing semicolon, a decimal comma, or a "
+                "Version that is not the file's own."
+            )
+        for index, text in enumerate(item.fields):
+            if text.lstrip("+-").lower() in _NOT_NUMBERS and kind.field_at(index) in kind.numeric:
+                raise ModelError(
+                    f"{where}: {item}, {kind.field_at(index)}: found {text}; expected a number."
+                )
 
 
 def named_fields(item: IdfObject) -> list[tuple[str, str]]:

@@ -11,8 +11,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from buildings.errors import ModelError
-from buildings.imported import _exchanged, _files, _idf, _propose
-from buildings.imported._bcvtb import read_variables
+from buildings.imported import _bcvtb, _exchanged, _idf, _propose
 from buildings.imported._effect import TEST_VALUES, has_effect
 from buildings.imported._external import ExternalOutput
 from buildings.imported._inputs import InputLinker
@@ -61,7 +60,7 @@ def load_model(
     weather = None if weather_file is None else Path(weather_file)
     opened, exchange = _open(path, mapping, cfg, step_s, weather)
     if exchange is None and mapping is None and _needs_cfg(opened):
-        cfg = _files.follow(path.parent, ["variables.cfg"], str(path))
+        cfg = _bcvtb.beside(path)
         if cfg is None:
             raise ModelError(
                 f"{path} is prepared for BCVTB, but there is no variables.cfg beside it. Name "
@@ -117,7 +116,7 @@ def read_mapping(path: str | Path) -> Ports:
 def _open(
     path: Path, mapping: Ports | None, cfg: Path | None, step_s: int | None, weather: Path | None
 ) -> tuple[Opened, _exchanged.Named | None]:
-    exchange = None if cfg is None else read_variables(cfg)
+    exchange = None if cfg is None else _bcvtb.read_variables(cfg)
     variables = list(_propose.VARIABLES)
     if mapping is not None:
         variables += [variable_in(r) for readings in mapping.outputs.values() for r in readings]

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import typer
 
-from cosim.cli import calibrate, models, reinforce, reproduce, studies, sweep, validate
+from cosim.cli import calibrate, models, reinforce, reproduce, studies, sweep, upgrade, validate
 from cosim.failures import OUR_PACKAGES, machine_faults
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ app.command("sweep")(sweep.sweep)
 app.command("reinforce")(reinforce.reinforce)
 app.command("demo")(studies.demo)
 app.command("inspect")(models.inspect)
+app.command("upgrade")(upgrade.upgrade)
 app.command("calibrate")(calibrate.calibrate)
 app.command("reproduce")(reproduce.reproduce)
 app.command("validate")(validate.validate)
