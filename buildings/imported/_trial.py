@@ -148,7 +148,7 @@ def _run(text: str, links: Mapping[str, Path], where: str) -> TrialResult:
             path = folder / f"eplusout.{ending}"
             return _idf.decode(path.read_bytes()).split("\n") if path.is_file() else []
 
-        severe = _errors(lines("err"))
+        severe = [error for error in _errors(lines("err")) if "WarmupConvergence" not in error]
         if code:
             reasons = severe[:8] or [f"exit code {code}: {said}"]
             raise TrialError("\n  ".join([f"{where}: EnergyPlus stops on this model:", *reasons]))
@@ -157,7 +157,7 @@ def _run(text: str, links: Mapping[str, Path], where: str) -> TrialResult:
             _dictionary(lines("rdd"), keys),
             _dictionary(lines("mdd"), {}),
             _actuators(lines("edd")),
-            tuple(error for error in severe if "WarmupConvergence" not in error),
+            tuple(severe),
             fingerprint,
         )
 

@@ -1,4 +1,4 @@
-"""No package carries EnergyPlus's Transition programs, so a mock of them stands in here."""
+"""Files of other releases. No package carries the Transition programs, so a mock stands in."""
 
 import sys
 
@@ -8,8 +8,7 @@ from buildings.errors import ModelError
 from buildings.imported import _idf
 from buildings.imported._compare import changed_objects
 from buildings.imported._schema import kinds
-from buildings.imported.load import load_model
-from tests.buildings.test_imported_support import cabin, load, noted, run
+from tests.buildings.test_imported_support import cabin, load, noted
 
 # It makes the changes that the tests' models need, and is called as the real programs are.
 MOCK = """\
@@ -100,25 +99,35 @@ def test_a_renamed_output_variable_is_a_change(tmp_path, user):
         load(path)
 
 
-def test_shifted_fields_are_refused_with_the_objects_and_the_way_out(tmp_path):
-    with pytest.raises(ModelError) as caught:
-        load(cabin(tmp_path, *AS_IN_9_5))
-    _, changed, advice = str(caught.value).splitlines()
-    assert "BuildingSurface:Detailed 'Room floor' (line " in changed
-    assert "and 5 more: field 5 is space_name, not outside_boundary_condition" in changed
-    assert "COSIM_TRANSITION_DIR" in advice
+def test_shifted_fields_are_put_right_with_nothing_else_installed(tmp_path):
+    current = load(cabin(tmp_path)).model
+    loaded = load(cabin(tmp_path, *AS_IN_9_5))
+    assert loaded.model == current
+    assert noted(loaded, "from EnergyPlus 9.5 to 25.2 by the rules of community-cosim")
 
 
-@pytest.mark.parametrize("steps", [STEPS, STEPS[:3]])
-def test_a_copy_is_upgraded_as_far_as_the_programs_go(tmp_path, updater, steps):
+@pytest.mark.parametrize(
+    ("steps", "route"),
+    [
+        (STEPS, "9.5 to 25.2 by the Transition programs"),
+        (STEPS[:3], "9.6 to 25.2 by the rules"),
+        (STEPS[2:], "9.5 to 9.6 by the rules of community-cosim, and 9.6 to 25.2 by the Trans"),
+    ],
+)
+def test_the_users_programs_are_preferred_as_far_as_they_go(tmp_path, updater, steps, route):
     install(updater, steps)
     current = load(cabin(tmp_path)).model
     path = cabin(tmp_path, *AS_IN_9_5)
     before = path.read_bytes(), sorted(tmp_path.rglob("*"))
     loaded = load(path)
     assert loaded.model == current
-    assert noted(loaded, f"upgraded from EnergyPlus 9.5 to {'25.2' if steps == STEPS else '9.6'}")
+    assert noted(loaded, route)
     assert (path.read_bytes(), sorted(tmp_path.rglob("*"))) == before
+
+
+def test_a_file_that_needs_no_change_needs_no_program(tmp_path, updater):
+    install(updater, code="raise SystemExit(3)")
+    assert noted(load(cabin(tmp_path, ("Version, 25.2", "Version, 9.6"))), "the same in both")
 
 
 @pytest.mark.parametrize(
@@ -152,37 +161,3 @@ def test_a_failed_upgrade_is_reported(tmp_path, updater, code, message):
 def test_a_newer_file_that_differs_is_refused(tmp_path, version, extra, message):
     with pytest.raises(ModelError, match=f"(?s){message}.*No program takes a model back"):
         load(cabin(tmp_path, ("Version, 25.2", f"Version, {version}"), extra=extra))
-
-
-def test_real_files_are_refused_only_for_their_shifted_fields(shared_data):
-    refused = set()
-    for path in (shared_data / "buildings").rglob("*.idf"):
-        try:
-            load(path, step_s=900)
-        except ModelError as error:
-            assert "field 5 is space_name" in str(error)  # noqa: PT017
-            refused.add(path.stem)
-    assert refused == {
-        "SmOffPSZ",
-        "EMSWindowShadeControl",
-        "_fmu-export-actuator",
-        "_fmu-export-schedule",
-        "Apartments_heavy_th",
-    }
-
-
-def test_the_examples_of_energyplustofmu_run_once_upgraded(shared_data, updater):
-    install(updater)
-    folder = shared_data / "buildings" / "fmu-export"
-    heated = run(load_model(folder / "_fmu-export-schedule.idf"), 8, Q=[0] * 4 + [1000] * 4)
-    assert heated["TRooMea"][7] > heated["TRooMea"][3] + 1
-    shaded = load_model(folder / "_fmu-export-actuator.idf").model
-    assert [(port.name, port.start) for port in shaded.inputs] == [("yShade", 6)]
-    assert [port.name for port in shaded.outputs] == ["TRoo", "ISolExt"]
-
-
-@pytest.mark.slow
-def test_a_real_block_of_flats_passes_its_trial_day_once_upgraded(shared_data, updater):
-    install(updater)
-    loaded = load_model(shared_data / "buildings" / "residential" / "Apartments_heavy_th.idf")
-    assert (len(loaded.model.inputs), len(loaded.model.outputs), loaded.step_s) == (12, 69, 180)

@@ -281,3 +281,19 @@ def run_period_names(step: Step, period: Draft) -> None:
     earlier = earlier[: next(i for i, other in enumerate(earlier) if other is period)]
     if not period.item.name or period.item.name.upper() in [p.item.name.upper() for p in earlier]:
         period.sets["name"] = f"{period.item.name or 'Run period'} {len(earlier) + 1}"
+
+
+@_for("ZoneHVAC:PackagedTerminalAirConditioner", "ZoneHVAC:PackagedTerminalHeatPump")
+def cycling_fans(step: Step, unit: Draft) -> None:
+    """With no schedule of its mode a fan cycles, which a constant-volume fan may no longer do."""
+    kind = unit.value("supply_air_fan_object_type")
+    if kind.upper() != "FAN:CONSTANTVOLUME" or unit.value(
+        "supply_air_fan_operating_mode_schedule_name"
+    ):
+        return
+    fan = step.named(unit.value("supply_air_fan_name"), kind)
+    *settings, end_use = (fan.value(name) for name in fan.old.fixed)
+    fan.add("Fan:OnOff", *settings, "", "", end_use)
+    fan.is_replaced = True
+    fan.cautions.append("a cycling fan now also bears its coil's part-load losses")
+    unit.sets["supply_air_fan_object_type"] = "Fan:OnOff"
