@@ -87,9 +87,11 @@ def _run_members(control: socket.socket, folder: Path, importers: list[str]) -> 
         answer: dict[str, Any] = {}
         try:
             if fmu is None:
-                path, unpacked, importer, name, outputs, *experiment = arguments
+                path, unpacked, importer, name, outputs = arguments
                 fmu = Fmu(describe_fmu(path), Path(unpacked), importer, name)
-                fmu.initialize(*experiment)
+            elif action == "initialize":
+                *experiment, options = arguments
+                fmu.initialize(*experiment, **options)
             elif action == "step":
                 time_s, step_s, names, values = arguments
                 fmu.set(names, values)
@@ -97,10 +99,13 @@ def _run_members(control: socket.socket, folder: Path, importers: list[str]) -> 
             if action == "end":
                 fmu.terminate()
                 fmu.close()
-            answer["values"] = [] if action == "end" else fmu.get(outputs)
+            answer["values"] = [] if action in ("load", "end") else fmu.get(outputs)
         except (ModelError, EngineError) as error:
             kind = "model" if isinstance(error, ModelError) else "engine"
-            answer |= {"fault": kind, "reason": str(error)}
+            # EnergyPlus prints its faults, and so does pyfmi those of an FMU from EnergyPlusToFMU.
+            prints = kind == "engine" and fmu is not None and fmu.description.packed
+            printed = processes.last_output(Path.cwd()) if prints else ""
+            answer |= {"fault": kind, "reason": f"{error}{printed}"}
         if fmu is not None:
             answer["messages"] = astuple(fmu.messages())
         send(channel, answer)

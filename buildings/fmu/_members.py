@@ -1,7 +1,7 @@
 """The two ways in which a group drives a member. Both are asked first and listened to later.
 
-``begin`` and ``step`` return at once, ``descriptor`` becomes readable when the work is done, and
-``outputs`` then gives the result or raises.
+``begin``, ``initialize`` and ``step`` return at once, ``descriptor`` becomes readable when the work
+is done, and ``outputs`` then gives the result or raises.
 """
 
 import contextlib
@@ -46,7 +46,7 @@ class InProcess:
 
 
 class Hosted:
-    """Any other FMU, which runs in a fork of the host."""
+    """Any other FMU, which runs in a fork of the host. ``begin`` only loads it."""
 
     descriptor: int
 
@@ -71,7 +71,13 @@ class Hosted:
         self._channel.settimeout(min(self._timeout_s, 1e9))
         self._lines = self._open.enter_context(self._channel.makefile("rb"))
         self.descriptor = self._channel.fileno()
-        self._ask("begin", *self._identity, start_s, stop_s, dict(parameters))
+        self._experiment = start_s, stop_s, dict(parameters)
+        self._ask("load", *self._identity)
+
+    def initialize(self, inputs: Mapping[str, float], year: int | None, states: list[str]) -> None:
+        self._ask(
+            "initialize", *self._experiment, {"inputs": inputs, "year": year, "states": states}
+        )
 
     def step(
         self, time_s: float, step_s: float, names: Sequence[str], values: Sequence[float]
@@ -80,7 +86,7 @@ class Hosted:
 
     def outputs(self) -> list[float]:
         values = self._answer()
-        for name, value in zip(self._outputs, values, strict=True):
+        for name, value in zip(self._outputs, values, strict=False):
             if not math.isfinite(value):
                 raise EngineError(f"{self._name}: the FMU gave {name} = {value}.")
         return values

@@ -1,27 +1,43 @@
 """What an FMU offers, and whether it can be run here. Nothing in it is executed."""
 
 import difflib
+import math
 import platform
+import re
 import stat
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from buildings.errors import ModelError
 from buildings.fmu._description import TOOL
+from buildings.fmu.packed import TOOL_PREFIX, PackedModel, read_packed
 
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_DESCRIPTION_BYTES = 256 * 2**20
 MAX_FILES = 100_000
+_BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
+
+
+class BaseUnit(NamedTuple):
+    """A value in this unit is ``value * factor + offset`` in ``si``, as in ``"kg m2 s-3"``."""
+
+    si: str
+    factor: float = 1.0
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable of an FMU. ``type`` and ``causality`` are spelt as in its version of FMI."""
+    """A variable of an FMU. ``type`` and ``causality`` are spelt as in its version of FMI.
+
+    ``base_unit`` is the FMU's own definition of ``unit``. An array has a ``shape``. One of its
+    elements has that shape too, and its place in the flattened array as ``element``.
+    """
 
     name: str
     reference: int
@@ -31,10 +47,19 @@ class Variable:
     start: str | None
     description: str
     is_array: bool = False
+    base_unit: BaseUnit | None = None
+    shape: tuple[int, ...] = ()
+    element: int | None = None
 
     @property
     def is_number(self) -> bool:
         return not self.is_array and self.type not in ("String", "Binary", "Clock")
+
+    @property
+    def elements(self) -> str:
+        """The range of an array's elements, in words."""
+        first, last = ",".join("1" * len(self.shape)), ",".join(map(str, self.shape))
+        return f"one of {self.name}[{first}] to {self.name}[{last}]"
 
 
 @dataclass(frozen=True)
@@ -50,6 +75,7 @@ class FmuDescription:
     identifier : the name of its binary, without the suffix.
     needs_execution_tool : whether it relies on a program outside it.
     variables : all of them, by name.
+    packed : the model inside an FMU from EnergyPlusToFMU, else None.
     """
 
     path: Path
@@ -60,6 +86,7 @@ class FmuDescription:
     guid: str
     needs_execution_tool: bool
     variables: Mapping[str, Variable]
+    packed: PackedModel | None = None
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
@@ -79,13 +106,27 @@ class FmuDescription:
         return self.tool == TOOL
 
     def variable(self, name: str) -> Variable:
-        """The variable of that name, or a ModelError with the nearest names."""
+        """The variable of that name, or a ModelError with the nearest names.
+
+        The elements of an array are ``y[1]``, or ``A[2,1]``. They count from 1, as in Modelica.
+        """
         if name not in self.variables:
+            found = re.fullmatch(r"(.+)\[( *-?\d+ *(?:, *-?\d+ *)*)\]", name)
+            if found and found[1] in self.variables and self.variables[found[1]].is_array:
+                return self._element(self.variables[found[1]], [*map(int, found[2].split(","))])
             spellings = {known.lower(): known for known in self.variables}
             near = difflib.get_close_matches(name.lower(), spellings, n=3, cutoff=0)
             nearest = ", ".join(repr(spellings[known]) for known in near) or "none"
             raise ModelError(f"{self.path} has no variable {name!r}. Nearest: {nearest}.")
         return self.variables[name]
+
+    def _element(self, array: Variable, indices: list[int]) -> Variable:
+        name, shape = f"{array.name}[{','.join(map(str, indices))}]", array.shape
+        sizes = zip(indices, shape, strict=False)
+        if len(indices) != len(shape) or not all(1 <= index <= size for index, size in sizes):
+            raise ModelError(f"{self.path} has no {name!r}; expected {array.elements}.")
+        place = sum((index - 1) * math.prod(shape[n + 1 :]) for n, index in enumerate(indices))
+        return replace(array, name=name, is_array=False, element=place)
 
     def _numbers(self, causality: str) -> tuple[Variable, ...]:
         return tuple(v for v in self.variables.values() if v.causality == causality and v.is_number)
@@ -124,7 +165,18 @@ def describe_fmu(path: Path) -> FmuDescription:
             f"{path} has no {binary} (its platforms: {', '.join(sorted(others)) or 'none'}). "
             "Export it again on, or for, 64-bit Linux."
         )
-    variables = {v.name: _variable(v) for v in found.modelVariables}
+    units = {unit.name: _base_unit(unit.baseUnit) for unit in found.unitDefinitions}
+    variables = {v.name: _variable(v, units) for v in found.modelVariables}
+    packed = None
+    if (found.generationTool or "").startswith(TOOL_PREFIX):
+        with _checked_archive(path) as archive:
+            packed = read_packed(path, archive)
+        for name, unit in packed.units.items():
+            if name in variables and not variables[name].unit:
+                # An amount is that of one of its steps, so it stands for a power.
+                power = BaseUnit("kg m2 s-3", 1 / packed.step_s) if unit == "J" else None
+                spelt = f"J in {packed.step_s} s" if power else unit
+                variables[name] = replace(variables[name], unit=spelt, base_unit=power)
     return FmuDescription(
         path=path,
         model_name=found.modelName,
@@ -134,10 +186,19 @@ def describe_fmu(path: Path) -> FmuDescription:
         guid=found.guid,
         needs_execution_tool=bool(found.coSimulation.needsExecutionTool),
         variables=variables,
+        packed=packed,
     )
 
 
-def _variable(found: Any) -> Variable:
+def _base_unit(found: Any) -> BaseUnit | None:
+    if found is None or not 0 < float(found.factor) < math.inf:
+        return None
+    powers = {name: int(getattr(found, name)) for name in _BASE_UNITS}
+    si = " ".join(name + str(power) * (power != 1) for name, power in powers.items() if power)
+    return BaseUnit(si, float(found.factor), float(found.offset))
+
+
+def _variable(found: Any, units: Mapping[str, BaseUnit | None]) -> Variable:
     unit = found.unit or getattr(found.declaredType, "unit", None) or ""
     return Variable(
         found.name,
@@ -148,6 +209,8 @@ def _variable(found: Any) -> Variable:
         found.start,
         found.description or "",
         bool(found.dimensions),
+        units.get(unit),
+        tuple(found.shape or ()),
     )
 
 

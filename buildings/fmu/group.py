@@ -3,10 +3,11 @@
 import contextlib
 import math
 import select
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +22,7 @@ from buildings.fmu.load import Fmu, Importer, Messages, Value, _choose_importer,
 
 MAX_MEMBERS = 10_000
 _LOOK_EVERY_MS = 100
+_STATE_ENDINGS = ("_degc", "_kwh", "_bar")
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,10 @@ class FmuGroup:
     raises EngineError, and one that cannot be used as given ModelError; both name it.
 
     ``importers`` has the importer of each member, and ``importer`` all of them, joined by "+".
-    ``initial_outputs`` has the outputs before the first step.
+
+    Another tool's FMU is initialised with the inputs of the first step, and so only when that
+    step is asked for. For one from EnergyPlusToFMU, time counts from New Year of ``year``, or in
+    its own calendar, and it gets ``weather_file`` if it holds none.
     """
 
     def __init__(
@@ -74,11 +79,14 @@ class FmuGroup:
         workers: int = 1,
         timeout_s: float = 60.0,
         start_timeout_s: float = 600.0,
+        year: int | None = None,
+        weather_file: Path | None = None,
     ) -> None:
         given = [member if isinstance(member, Member) else Member(*member) for member in members]
         self.names = tuple(member.name for member in given)
         _check_group(self.names, workers, timeout_s, start_timeout_s)
         self._workers, self._timeout_s = workers, timeout_s
+        self._start_timeout_s, self._year = start_timeout_s, year
         self._time_s, self._stop_s = start_s, math.inf if stop_s is None else stop_s
         paths = [Path(member.path).resolve() for member in given]
         descriptions = {path: describe_fmu(path) for path in dict.fromkeys(paths)}
@@ -86,6 +94,7 @@ class FmuGroup:
         self.importers = {name: chosen[path] for name, path in zip(self.names, paths, strict=True)}
         self.importer = "+".join(sorted(set(chosen.values()), reverse=True))
         links = [_links(m, descriptions[path]) for m, path in zip(given, paths, strict=True)]
+        self._packed = [found.packed for found in descriptions.values() if found.packed]
         self._inputs = _Wiring([inputs for inputs, _ in links])
         self._outputs = _Wiring([outputs for _, outputs in links])
         self.input_names, self.output_names = self._inputs.names, self._outputs.names
@@ -97,6 +106,8 @@ class FmuGroup:
             folders = {path: host.folder / f"fmu-{n}" for n, path in enumerate(descriptions)}
             for path, folder in folders.items():
                 _unpack(path, folder)
+                if weather_file and (packed := descriptions[path].packed) and not packed.weather:
+                    shutil.copyfile(weather_file, folder / "resources" / "weather.epw")
             for name, path, outputs in zip(self.names, paths, self._outputs.variables, strict=True):
                 where = descriptions[path], folders[path], chosen[path], name
                 if descriptions[path].is_energyplus:
@@ -106,14 +117,23 @@ class FmuGroup:
                 opened.callback(self._members[-1].close)
             # The first member of each FMU pays for its warm-up, so those go first, side by side.
             firsts = {path: index for index, path in reversed(list(enumerate(paths)))}
-            self.initial_outputs = self._run(
+            self._first_answers = self._run(
                 dict.fromkeys([*sorted(firsts.values()), *range(len(given))]),
                 lambda index: self._members[index].begin(start_s, stop_s, given[index].parameters),
                 start_timeout_s,
                 "while starting",
             )
+            self._waiting = {n: m for n, m in enumerate(self._members) if isinstance(m, Hosted)}
             self._opened = opened.pop_all()
         self._usable = True
+
+    @property
+    def initial_outputs(self) -> dict[str, NDArray[np.float64]]:
+        """The outputs before the first step. Read before it, they start from the start values."""
+        if self._waiting:
+            self._check_usable()
+            self._initialize(lambda index: ((), []))
+        return self._as_ports(self._first_answers)
 
     def step(
         self, time_s: float, step_s: float, inputs: Mapping[str, ArrayLike]
@@ -123,31 +143,41 @@ class FmuGroup:
         An input that is NaN or left out keeps its last value, and one that a member lacks is
         passed over. An output that a member lacks is NaN.
         """
-        if not self._usable:
-            raise EngineError("The group has failed or been closed, and cannot step.")
+        self._check_usable()
         if not (abs(time_s - self._time_s) < 1e-3 and 0 < step_s < self._stop_s - time_s + 1e-3):
             raise ModelError(
                 f"A step of {step_s:.10g} s from {time_s:.10g} s was asked for, but the group is "
                 f"at {self._time_s:.10g} s and stops at {self._stop_s:.10g} s."
             )
+        timeout_s = self._timeout_s
+        for packed in self._packed:
+            packed.check_step(step_s)
+            if packed.restart_days(time_s, time_s + step_s, self._year):
+                timeout_s = self._timeout_s + self._start_timeout_s
         table = self._input_table(inputs)
         has_gaps = np.isnan(table[self._inputs.present]).any()
         rows, time_s, step_s = table.tolist(), float(time_s), float(step_s)
 
-        def ask(index: int) -> None:
+        def given(index: int) -> tuple[Sequence[str], list[float]]:
             names: Sequence[str] = self._inputs.variables[index]
             row = rows[index]
             values = [row[column] for column in self._inputs.columns[index]]
             if has_gaps:
                 names = [n for n, value in zip(names, values, strict=True) if not math.isnan(value)]
                 values = [value for value in values if not math.isnan(value)]
-            self._members[index].step(time_s, step_s, names, values)
+            return names, values
 
+        if self._waiting:
+            self._initialize(given)
         self._usable = False
-        when = f"in the step from {time_s:.10g} s"
-        outputs = self._run(range(len(rows)), ask, self._timeout_s, when)
+        answers = self._run(
+            range(len(rows)),
+            lambda index: self._members[index].step(time_s, step_s, *given(index)),
+            timeout_s,
+            f"in the step from {time_s:.10g} s",
+        )
         self._time_s, self._usable = time_s + step_s, True
-        return outputs
+        return self._as_ports(answers)
 
     def messages(self) -> dict[str, Messages]:
         """Each member's warnings and severe errors. They are complete after ``close``."""
@@ -171,6 +201,25 @@ class FmuGroup:
         self._usable = self._usable and error_type is None
         self.close()
 
+    def _check_usable(self) -> None:
+        if not self._usable:
+            raise EngineError("The group has failed or been closed, and cannot step.")
+
+    def _initialize(self, given: Callable[[int], tuple[Sequence[str], list[float]]]) -> None:
+        """Initialise the members that wait for their first inputs."""
+
+        def ask(index: int) -> None:
+            outputs = zip(self._outputs.columns[index], self._outputs.variables[index], strict=True)
+            states = [v for port, v in outputs if self.output_names[port].endswith(_STATE_ENDINGS)]
+            inputs = dict(zip(*given(index), strict=True))
+            self._waiting[index].initialize(inputs, self._year, states)
+
+        self._usable = False
+        answers = self._run(self._waiting, ask, self._start_timeout_s, "while starting")
+        for index in self._waiting:
+            self._first_answers[index] = answers[index]
+        self._waiting, self._usable = {}, True
+
     def _input_table(self, inputs: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
         table = np.full(self._inputs.present.shape, np.nan)
         for column, name in enumerate(self.input_names):
@@ -185,7 +234,7 @@ class FmuGroup:
 
     def _run(
         self, order: Iterable[int], ask: Callable[[int], None], timeout_s: float, when: str
-    ) -> dict[str, NDArray[np.float64]]:
+    ) -> list[list[float]]:
         """Keep ``workers`` members busy until each has answered once."""
         waiting, watch = list(order)[::-1], select.poll()
         busy: dict[int, tuple[int, float]] = {}  # by descriptor: the member, and when it was asked
@@ -213,6 +262,9 @@ class FmuGroup:
                 if clock_s - asked_s > timeout_s:
                     name = self.names[index]
                     raise EngineError(f"{name}: no answer within {timeout_s:g} s, {when}.")
+        return answers
+
+    def _as_ports(self, answers: list[list[float]]) -> dict[str, NDArray[np.float64]]:
         table = np.full(self._outputs.present.shape, np.nan)
         table[self._outputs.present] = [value for answer in answers for value in answer]
         table = table * self._outputs.scale + self._outputs.offset
@@ -237,6 +289,16 @@ class _Wiring:
             self.offset[row, columns] = [link.offset for link in ordered]
 
 
+def check_member(member: Member, importer: Importer = "auto") -> FmuDescription:
+    """Raise the ModelError that a group would, but run nothing. Returns the FMU's description."""
+    description = describe_fmu(member.path)
+    _choose_importer(importer, description)
+    _links(member, description)
+    if description.packed:
+        description.packed.check_program()
+    return description
+
+
 def _links(member: Member, fmu: FmuDescription) -> tuple[dict[str, Link], dict[str, Link]]:
     """A member's inputs and outputs, by the group's names."""
     inputs: dict[str, Link] = {}
@@ -245,6 +307,10 @@ def _links(member: Member, fmu: FmuDescription) -> tuple[dict[str, Link], dict[s
         for name, target in member.ports.items():
             link = Link(target) if isinstance(target, str) else target
             variable = fmu.variable(link.variable)
+            if variable.is_array:
+                raise ModelError(
+                    f"{name}: {variable.name!r} is an array; expected {variable.elements}."
+                )
             if not variable.is_number:
                 raise ModelError(f"{name}: {variable.name!r} is not one number.")
             if not (math.isfinite(link.scale) and math.isfinite(link.offset)):
@@ -253,6 +319,7 @@ def _links(member: Member, fmu: FmuDescription) -> tuple[dict[str, Link], dict[s
                 raise ModelError(f"{name}: {variable.name!r} is a parameter; expected a port.")
             if any(other.variable == variable.name for other in inputs.values()):
                 raise ModelError(f"{name}: another port sets {variable.name!r} already.")
+            link = replace(link, variable=variable.name)
             (inputs if variable.causality == "input" else outputs)[name] = link
         for name, value in member.parameters.items():
             if fmu.variable(name).start is None:

@@ -3,14 +3,15 @@
 import contextlib
 import functools
 import importlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from buildings.errors import EngineError, ModelError
 from buildings.fmu._description import FAULT, REASON
-from buildings.fmu._importers import Fmpy, Pyfmi
+from buildings.fmu._importers import Fmpy, Pyfmi, SimulationEndedError
+from buildings.fmu._whole_days import WholeDays
 from buildings.fmu.describe import FmuDescription, Variable, _unpack, describe_fmu
 from buildings.scratch import scratch_folder
 
@@ -66,9 +67,16 @@ class Fmu:
         self._warnings = self._severes = 0
         self._running = self._closed = False
         self._final_messages = Messages()
+        self._stop_s: float | None = None
+        self._calls: Any
         try:
             importer_class = Pyfmi if self.importer == "pyfmi" else Fmpy
-            self._calls = importer_class(description, folder, name, self._log)
+            if description.packed:
+                self._calls = WholeDays(importer_class, description, folder, name, self._log)
+            else:
+                self._calls = importer_class(description, folder, name, self._log, folder)
+        except ModelError as error:
+            raise ModelError(f"{name}: {error}") from None
         except Exception as error:
             reason = "\n".join([str(error), *self._last_errors])
             raise ModelError(f"{name}: cannot load {description.path}: {reason}") from None
@@ -78,30 +86,48 @@ class Fmu:
         start_s: float,
         stop_s: float | None = None,
         parameters: Mapping[str, Value] | None = None,
+        *,
+        inputs: Mapping[str, Value] | None = None,
+        year: int | None = None,
+        states: Collection[str] = (),
     ) -> None:
-        """``parameters`` replaces the start values of parameters, inputs or states."""
+        """``parameters`` replaces the start values of parameters, inputs or states.
+
+        ``inputs`` are those of the first step. They are set in Initialization Mode, so that a
+        model that starts in a steady state finds the right one.
+
+        The rest is for an FMU from EnergyPlusToFMU. Time counts from New Year of ``year``, or in
+        the FMU's own calendar. A step that takes several of its own gives the means of the
+        outputs, but the last value of temperatures and of the outputs named in ``states``.
+        """
+        first: dict[str, Value] = {}
         for name, value in (parameters or {}).items():
             self.set([name], [value])
-        self._call(self._calls.initialize, float(start_s), stop_s and float(stop_s))
+            if self.description.variable(name).causality == "input":
+                first[name] = value
+        first |= inputs or {}
+        if isinstance(self._calls, WholeDays):
+            self._calls.year, self._calls.states = year, states
+        self._stop_s = stop_s and float(stop_s)
+        set_inputs = functools.partial(self.set, list(first), list(first.values()))
+        self._call(self._calls.initialize, float(start_s), self._stop_s, set_inputs)
         self._running = True
 
     def set(self, names: Sequence[str], values: Sequence[Value]) -> None:
         if len(names) != len(values):
             raise ModelError(f"{self.name}: {len(values)} values for {len(names)} variables.")
-        for places, put, kind in self._by_type(names, self._setters, self._calls.setter):
+        for places, put, kind in self._by_type(names, self._setters, "setter"):
             if kind == "Real" and self._running:
                 self._call(put, [values[place] for place in places])
             else:
-                variables = self.description.variables
-                self._call(
-                    put, [_convert(self.name, variables[names[i]], values[i]) for i in places]
-                )
+                find = self.description.variable
+                self._call(put, [_convert(self.name, find(names[i]), values[i]) for i in places])
 
     def do_step(self, time_s: float, step_s: float) -> None:
-        self._call(self._calls.do_step, time_s, step_s)
+        self._call(self._step, time_s, step_s)
 
     def get(self, names: Sequence[str]) -> list[Any]:
-        parts = self._by_type(names, self._getters, self._calls.getter)
+        parts = self._by_type(names, self._getters, "getter")
         if len(parts) == 1:
             return self._call(parts[0][1])
         values: list[Any] = [None] * len(names)
@@ -136,7 +162,7 @@ class Fmu:
             with contextlib.suppress(Exception):
                 if self.description.is_energyplus:
                     self._calls.reset()  # ends its worker without waiting for an answer
-                if self._running or self.importer == "pyfmi":  # or pyfmi does it after the free
+                if self._running or isinstance(self._calls, Pyfmi):  # or it does so after the free
                     self._calls.terminate()
             self._calls.free()
 
@@ -150,22 +176,39 @@ class Fmu:
         finally:
             self.close()
 
+    def _step(self, time_s: float, step_s: float) -> None:
+        try:
+            self._calls.do_step(time_s, step_s)
+        except SimulationEndedError as ended:  # no fault, if it lasted to the end of the run
+            if self._stop_s is None or ended.reached_s < self._stop_s - 1e-6:
+                raise
+
     def _by_type(
         self,
         names: Sequence[str],
         known: dict[tuple[str, ...], list[tuple[list[int], Callable[..., Any], str]]],
-        bind: Callable[[str, Sequence[int]], Callable[..., Any]],
+        way: Literal["getter", "setter"],
     ) -> list[tuple[list[int], Callable[..., Any], str]]:
         """FMI takes one call for each type: the places in ``names``, the call and the type."""
         key = tuple(names)
         if key not in known:
             variables = [self.description.variable(name) for name in key]
             places: dict[str, list[int]] = {}
+            elements = []
             for place, variable in enumerate(variables):
-                if not variable.is_number and (variable.is_array or variable.type != "String"):
+                if variable.is_array:
+                    raise ModelError(
+                        f"{self.name}: {variable.name!r} is an array; expected {variable.elements}."
+                    )
+                if not variable.is_number and variable.type != "String":
                     raise ModelError(f"{self.name}: {variable.name!r} is not one number or text.")
-                places.setdefault(variable.type, []).append(place)
-            known[key] = [
+                if variable.element is None:
+                    places.setdefault(variable.type, []).append(place)
+                else:
+                    call = getattr(self._calls, f"element_{way}")(variable)
+                    elements.append(([place], call, variable.type))
+            bind = getattr(self._calls, way)
+            known[key] = elements + [
                 (some, bind(kind, [variables[place].reference for place in some]), kind)
                 for kind, some in places.items()
             ]
@@ -176,6 +219,8 @@ class Fmu:
             raise ModelError(f"{self.name}: the FMU has been closed.")
         try:
             return function(*arguments)
+        except (ModelError, EngineError) as error:
+            raise type(error)(f"{self.name}: {str(error).removeprefix(f'{self.name}: ')}") from None
         except Exception as error:
             reason = "\n".join([f"{self.name}: {error}", *self._last_errors])
             raise self._energyplus_fault() or EngineError(reason) from None
@@ -201,7 +246,9 @@ class Fmu:
 def _convert(owner: str, variable: Variable, value: Any) -> Any:
     """C would silently cut 0.9 to 0, and wrap an integer that is too large."""
     kind = variable.type
-    if isinstance(value, str) != (kind == "String"):
+    if variable.is_array:
+        expected = f"a value for {variable.elements}"
+    elif isinstance(value, str) != (kind == "String"):
         expected = "text" if kind == "String" else "a number"
     elif kind == "String":
         return value

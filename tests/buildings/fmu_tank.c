@@ -63,6 +63,7 @@ void *fmi2Instantiate(char *name, int type, char *guid, char *uri, void **callba
     return v;
 }
 int fmi2DoStep(void *self, double time_s, double step_s, int no_rollback) { return step(step_s); }
+int fmi2GetBooleanStatus(void *self, int kind, int *ended) { return *ended = false, OK; }
 #else
 ACCESS(Float64, double)
 ACCESS(Float32, float)

@@ -1,8 +1,9 @@
-"""Builds fmu_tank.c into an FMU."""
+"""Builds fmu_tank.c into an FMU, and has the tools to build the other stand-ins."""
 
-import re
 import subprocess
+import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 from fmpy import fmi2, fmi3
@@ -22,23 +23,32 @@ _VARIABLES = [
 
 
 def build_tank(folder, version):
-    source = Path(__file__).with_suffix(".c").read_text()
-    # Importers want every function of the standard; those that the tank lacks do nothing.
+    binary = compiled("tank", version)
+    return pack(folder / f"tank{version}.fmu", binary, _description(version))
+
+
+@cache
+def compiled(name, version):
+    """fmu_NAME.c as a file of an FMU: its place in the archive, and its bytes."""
+    # Importers want every function of the standard; those that the model lacks do nothing.
     slave = fmi2.FMU2Slave if version == 2 else fmi3.FMU3Slave
-    written = r"Version|Platform|Instantiate(CoSimulation)?$|DoStep|et(%s)$"
-    written %= "Real|Integer|Boolean" if version == 2 else "Float..|UInt8|Int32|Boolean"
-    source += "".join(
-        f"int {name}() {{ return OK; }}\n"
-        for name in dir(slave)
-        if name.startswith(f"fmi{version}") and not re.search(written, name)
+    stubs = "".join(
+        f"__attribute__((weak)) int {function}() {{ return 0; }}\n"
+        for function in dir(slave)
+        if function.startswith(f"fmi{version}")
     )
-    binary = folder / f"tank{version}.so"
-    command = ["cc", f"-DFMI={version}", "-w", "-shared", "-fPIC", "-xc", "-", "-o", binary]
-    subprocess.run(command, input=source, text=True, check=True)
-    path = folder / f"tank{version}.fmu"
+    with tempfile.TemporaryDirectory() as folder:
+        binary, source = Path(folder, "model.so"), Path(__file__).with_name(f"fmu_{name}.c")
+        command = ["cc", f"-DFMI={version}", "-w", "-shared", "-fPIC", source, "-xc", "-"]
+        subprocess.run([*command, "-o", binary, "-lm"], input=stubs, text=True, check=True)
+        system = "linux64" if version == 2 else "x86_64-linux"
+        return {f"binaries/{system}/{name}.so": binary.read_bytes()}
+
+
+def pack(path, files, description):
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("modelDescription.xml", _description(version))
-        archive.write(binary, f"binaries/{'linux64' if version == 2 else 'x86_64-linux'}/tank.so")
+        for name, content in {"modelDescription.xml": description, **files}.items():
+            archive.writestr(name, content)
     return path
 
 

@@ -172,8 +172,13 @@ def _exit_report(pid: int, folder: Path) -> str:
     else:
         name = signal.strsignal(end.si_status)
         text = f"its process was killed by signal {end.si_status} ({name})."
+    return text + last_output(folder)
+
+
+def last_output(folder: Path) -> str:
+    """What the process that works in ``folder`` last printed, to follow a sentence; or empty."""
     with contextlib.suppress(OSError), (folder / _LOG).open("rb") as log:
         log.seek(max(0, log.seek(0, os.SEEK_END) - _QUOTED_BYTES))
         if last := log.read().decode(errors="replace").strip():
-            text += f" Its last output:\n{last}"
-    return text
+            return f" Its last output:\n{last}"
+    return ""
