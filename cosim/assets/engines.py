@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
+from buildings.fmu.describe import describe_fmu
 from buildings.fmu.export import export_fmu, zone_step_s
 from buildings.fmu.group import FmuGroup, Member
 from buildings.ports import HOME_INPUTS
@@ -39,16 +40,26 @@ def _first_day(context: Context) -> date:
 
 
 def open_group(context: Context, members: list[Member], first_step: int) -> FmuGroup:
-    run = context.run
-    return FmuGroup(
-        members,
-        start_s=fmu_time_s(context, first_step),
-        stop_s=fmu_time_s(context, context.clock.steps),
-        importer=run.importer,
-        workers=run.workers or homes_at_once(),
-        timeout_s=run.timeout_s,
-        start_timeout_s=run.start_timeout_s,
-    )
+    """An FMU from EnergyPlusToFMU that holds no weather is given the study's."""
+    run, first_day, weather_file = context.run, _first_day(context), None
+    packed = [describe_fmu(path).packed for path in {member.path for member in members}]
+    with ExitStack() as stack:
+        if steps_s := [model.step_s for model in packed if model and not model.weather]:
+            weather_file = stack.enter_context(scratch_folder("weather")) / "weather.epw"
+            last_day = context.clock.local(context.clock.steps - 1).date()
+            per_hour = 3600 // steps_s[0] if len(set(steps_s)) == 1 else None
+            context.weather.write_epw(weather_file, first_day, last_day, steps_per_hour=per_hour)
+        return FmuGroup(
+            members,
+            start_s=fmu_time_s(context, first_step),
+            stop_s=fmu_time_s(context, context.clock.steps),
+            importer=run.importer,
+            workers=run.workers or homes_at_once(),
+            timeout_s=run.timeout_s,
+            start_timeout_s=run.start_timeout_s,
+            year=first_day.year,
+            weather_file=weather_file,
+        )
 
 
 def input_ports(kind: HomeKind) -> set[str]:

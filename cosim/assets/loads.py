@@ -19,7 +19,7 @@ def load_member(name: str, load: Load) -> tuple[Member, list[str]]:
     """The FMU of a load, whose ``p_kw`` includes the load's scale, and notes on its units."""
     assert load.fmu is not None
     ports: dict[str, Link | str] = {"p_kw": Link(load.output, load.scale), **load.inputs}  # type: ignore[dict-item]
-    return in_port_units(Member(name, load.fmu, ports, load.parameters))
+    return in_port_units(Member(name, load.fmu, ports, load.parameters), load.units)
 
 
 def load_signals(loads: Mapping[str, Load]) -> tuple[Signal, ...]:
@@ -59,7 +59,8 @@ class OwnAsset(Asset):
 class Loads(Asset):
     """``settings`` has every load and generator by its name, and ``generators`` names the latter.
 
-    In the warm-up a series stays at its first value, and FMUs and joined simulators are off.
+    In the warm-up a series stays at its first value, and joined simulators are off. FMUs live
+    through all of it, as the homes do.
     """
 
     STATE = ()
@@ -73,9 +74,10 @@ class Loads(Asset):
         self._sign = np.array([-1 if name in generators else 1 for name in settings])
         self._is_fmu = np.array([load.fmu is not None for load in settings.values()], dtype=bool)
         self._group: FmuGroup | None = None
+        self._fmu_step = context.timeline.first
         if members := [load_member(name, v)[0] for name, v in settings.items() if v.fmu]:
             try:
-                self._group = open_group(context, members, 0)
+                self._group = open_group(context, members, self._fmu_step)
             except EngineError as error:
                 raise SimulationError(f"A load failed to start: {error}") from None
 
@@ -85,18 +87,14 @@ class Loads(Asset):
 
     def step(self, step: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         clock, timeline = self.context.clock, self.context.timeline
-        conditions = timeline.window(step, 1, homes=False)
-        p_kw = conditions.loads_kw[0]
+        p_kw = timeline.window(step, 1, homes=False).loads_kw[0]
         if step < 0:
             first_kw = timeline.window(0, 1, homes=False).loads_kw[0]
             p_kw = np.nan_to_num(np.where(np.isnan(p_kw), first_kw, p_kw))
-        elif self._group is not None:
-            weather = {name: getattr(conditions.outdoors, name)[0] for name in WEATHER_PORTS}
-            try:
-                outputs = self._group.step(fmu_time_s(self.context, step), clock.step_s, weather)
-            except EngineError as error:
-                raise SimulationError(f"{clock.label(step)}: {error}") from None
-            p_kw[self._is_fmu] = outputs["p_kw"] * self._sign[self._is_fmu]
+        if self._group is not None:
+            for earlier in range(self._fmu_step, step):  # the warm-up before the feeder joins
+                self._fmus_kw(self._group, earlier)
+            p_kw[self._is_fmu] = self._fmus_kw(self._group, step) * self._sign[self._is_fmu]
         for index, (name, load) in enumerate(self.settings.items()):
             if (given_kw := inputs.get(f"load-{name}.p_kw")) is not None:
                 p_kw[index] = given_kw * load.scale * self._sign[index]
@@ -105,6 +103,18 @@ class Loads(Asset):
                 raise SimulationError(f"{clock.label(step)}: {name!r} gave no finite power.{hint}")
         return {"p_kw": p_kw, "total_kw": float(p_kw.sum())}
 
+    def _fmus_kw(self, group: FmuGroup, step: int) -> np.ndarray:
+        context, self._fmu_step = self.context, step + 1
+        outdoors = context.timeline.window(step, 1, homes=False).outdoors
+        weather = {name: getattr(outdoors, name)[0] for name in WEATHER_PORTS}
+        try:
+            return group.step(fmu_time_s(context, step), context.clock.step_s, weather)["p_kw"]
+        except EngineError as error:
+            raise SimulationError(f"{context.clock.label(step)}: {error}") from None
+
     def close(self) -> None:
         if self._group is not None:
-            self._group.close()
+            try:
+                self._group.close()
+            except EngineError as error:
+                raise SimulationError(f"A load failed as it ended: {error}") from None

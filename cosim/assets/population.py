@@ -356,7 +356,7 @@ class _ShiftedReading(Reading):
 def _in_port_units(name: str, keys: Kind) -> tuple[Kind, list[str]]:
     """The keys of an FMU with all its ports spelt out, and their units converted."""
     try:
-        member, notes = in_port_units(kind_member(name, keys))
+        member, notes = in_port_units(kind_member(name, keys), keys.units)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     inputs, outputs = member_ports(member)

@@ -6,12 +6,13 @@ Otherwise one instance commands all homes alike.
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from buildings.errors import EngineError, ModelError
 from buildings.fmu.describe import describe_fmu
-from buildings.fmu.group import FmuGroup, Member
+from buildings.fmu.group import FmuGroup, Member, check_member
 from buildings.ports import HOME_OUTPUTS
 from cosim.assets.conditions import Conditions
 from cosim.assets.ports import in_port_units, member_ports
@@ -42,7 +43,7 @@ _MEASUREMENTS = (*_COMMON, "import_price_per_kwh", *_OF_A_HOME)
 def _member(control: Control) -> tuple[Member, list[str]]:
     assert control.file is not None
     ports = control.inputs | control.outputs
-    return in_port_units(Member("controller", control.file, ports, control.options))
+    return in_port_units(Member("controller", control.file, ports, control.options), control.units)
 
 
 def check_controller(study: Study, commands: Iterable[Command] = BUNDLED_COMMANDS) -> list[str]:
@@ -53,7 +54,7 @@ def check_controller(study: Study, commands: Iterable[Command] = BUNDLED_COMMAND
                 f"options.{name}: expected a number or text. Put a name with dots in quotes"
             )
     member, notes = _member(study.control)
-    if describe_fmu(member.path).is_energyplus:
+    if check_member(member, study.run.importer).is_energyplus:
         raise InputError(f"{member.path} is a building; name it under homes.kinds")
     measured, _ = _ports(study.control, member, commands)
     if "store_bar" in measured and not study.station_tables:
@@ -96,16 +97,20 @@ class FmuController(Controller):
         self._is_per_home = any(name in _OF_A_HOME for name in self._inputs)
         count = plant.home_count if self._is_per_home else 1
         members = [replace(member, name=f"controller {number + 1}") for number in range(count)]
-        start_s = -plant.clock.lead_in_steps * plant.clock.step_s if plant.control.warm_up else 0.0
-        stop_s = plant.clock.steps * plant.clock.step_s
+        clock = plant.clock
+        first = -clock.lead_in_steps if plant.control.warm_up else 0
+        year, self._origin_s = clock.local(first).year, 0.0
+        if describe_fmu(member.path).packed:  # its time is its date
+            self._origin_s = (clock.start - datetime(year, 1, 1)).total_seconds()
         try:
             self._group = FmuGroup(
                 members,
-                start_s=start_s,
-                stop_s=stop_s,
+                start_s=self._origin_s + first * clock.step_s,
+                stop_s=self._origin_s + clock.steps * clock.step_s,
                 importer=plant.run.importer,
                 timeout_s=plant.run.timeout_s,
                 start_timeout_s=plant.run.start_timeout_s,
+                year=year,
             )
         except EngineError as error:
             raise SimulationError(f"The controller failed to start: {error}") from None
@@ -120,10 +125,9 @@ class FmuController(Controller):
             own, by_home = forecast.import_price_per_kwh, forecast.home_import_price_per_kwh
             values["import_price_per_kwh"] = (by_home if self._is_per_home else own)[0]
         clock = self.plant.clock
+        time_s = self._origin_s + measured.step * clock.step_s
         try:
-            outputs = self._group.step(
-                measured.step * clock.step_s, clock.step_s, {n: values[n] for n in self._inputs}
-            )
+            outputs = self._group.step(time_s, clock.step_s, {n: values[n] for n in self._inputs})
         except (EngineError, ModelError) as error:
             raise SimulationError(f"{clock.label(measured.step)}: {error}") from None
         of_homes = {command.name for command in self.plant.commands if command.scope == "home"}
@@ -132,4 +136,7 @@ class FmuController(Controller):
         )
 
     def close(self) -> None:
-        self._group.close()
+        try:
+            self._group.close()
+        except EngineError as error:
+            raise SimulationError(f"The controller failed as it ended: {error}") from None

@@ -5,6 +5,7 @@ import resource
 
 from buildings.dwelling.bundled import shell_of
 from buildings.engine.folding import why_not_folded
+from buildings.fmu.describe import describe_fmu
 from cosim.errors import InputError
 from cosim.machine import memory_given_mib
 from cosim.simulation.setup import Setup
@@ -21,6 +22,7 @@ _ENERGYPLUS_WEEK_MIB, _ENERGYPLUS_YEAR_MIB = 11.0, 23.0
 _CACHES_WEEK_MIB, _CACHES_MIB = 36.0, 96.0  # what a home copies of unfolded caches, and all of them
 _OWN_MODEL_FACTOR = 2.0  # assumed: a user's model may be of any size
 _OTHER_FMU_MIB = 10.0  # assumed
+_PLAIN_ENERGYPLUS_MIB = 200.0  # the program that each FMU from EnergyPlusToFMU starts
 # What a bundled controller adds for each feeder, each home, and each home and step of its horizon.
 _CONTROLLER_MIB = {
     "optimal": (50.0, 0.05, 4e-4),
@@ -73,8 +75,9 @@ def _needs_mib(setup: Setup) -> tuple[float, float]:
             models |= {shell_of(home.dwelling) for home in own if home} or {kind.house or kind.name}
             size = _OWN_MODEL_FACTOR if kind.keys.file else 1
             homes_mib += len(homes.of_kind(kind)) * process_mib * size
-        elif kind.engine == "fmu":
-            homes_mib += len(homes.of_kind(kind)) * _OTHER_FMU_MIB
+        elif kind.engine == "fmu" and kind.keys.file:
+            program_mib = _PLAIN_ENERGYPLUS_MIB * bool(describe_fmu(kind.keys.file).packed)
+            homes_mib += len(homes.of_kind(kind)) * (_OTHER_FMU_MIB + program_mib)
     in_energyplus = sum(len(homes.of_kind(k)) for k in homes.kinds if k.engine == "energyplus")
     homes_mib += unfolded_mib(in_energyplus, len(models), setup.study.time.days)
     control = setup.study.control

@@ -194,6 +194,7 @@ class Load(Section):
         {}, description="The FMU's inputs that take the weather"
     )
     parameters: dict[str, float] = Field({}, description="Start values for the FMU")
+    units: dict[str, str] = Field({}, description="The unit of a variable that declares none")
     hub: Annotated[str | None, NameOrPath] = Field(
         None, description="A hub study, whose exchange with the grid this is; `scale` counts them"
     )
@@ -213,7 +214,7 @@ class Load(Section):
 
     ACTS_IF: ClassVar[dict[str, str]] = {
         "phase": "network.three_phase is true",
-        "output inputs parameters": "fmu is not unset",
+        "output inputs parameters units": "fmu is not unset",
         "schedule": "hub is not unset",
         "options": "asset is not unset",
     }

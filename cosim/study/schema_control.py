@@ -169,6 +169,9 @@ class Control(Section):
     )
     inputs: dict[str, str] = Field({}, description="For an FMU: measurement = its input's name")
     outputs: dict[str, str] = Field({}, description="For an FMU: command = its output's name")
+    units: dict[str, str] = Field(
+        {}, description="For an FMU: the unit of a variable that declares none"
+    )
 
     ACTS_IF: ClassVar[dict[str, str]] = {
         "participation": "kind is not none or bound is true or hindsight is true"
@@ -219,7 +222,7 @@ class Control(Section):
         "rule.low_store_bar": "kind is hydrogen-rule|python",
         "file options": "kind is python|fmu",
         "class_name": "kind is python",
-        "inputs outputs": "kind is fmu",
+        "inputs outputs units": "kind is fmu",
     }
 
     @model_validator(mode="after")

@@ -64,6 +64,9 @@ class Kind(Ports, Section):
     file: Path | None = Field(None, description="An IDF, an epJSON or a co-simulation FMU")
     variables: Path | None = Field(None, description="The variables.cfg of a BCVTB project")
     parameters: dict[str, float] = Field({}, description="Start values for an FMU")
+    units: dict[str, str] = Field(
+        {}, description="For an FMU: the unit of a variable that declares none"
+    )
     model: Literal["energyplus", "reduced"] | None = Field(None, description="Unset, homes.model")
     floor_area_m2: float | None = Field(
         None, gt=0, le=1e6, description="Of your own model, for the indicators per m2"
@@ -82,7 +85,7 @@ class Kind(Ports, Section):
 
     ACTS_IF: ClassVar[dict[str, str]] = {
         "house": "file is unset",
-        "floor_area_m2": "file is not unset",
+        "floor_area_m2 units": "file is not unset",
         "house.recovered_heat_max_tank_degc": (
             "station.heat_recovery.homes is not 0 or stations is not unset or "
             "house.recovered_heat is true"
@@ -128,6 +131,8 @@ class Kind(Ports, Section):
             )
         if self.parameters and not self.is_fmu:
             raise ValueError("parameters are start values of an FMU, and file is not one")
+        if self.units and not self.is_fmu:
+            raise ValueError("units are those of an FMU's variables, and file is not one")
         if self.is_fmu and self.model == "reduced":
             raise ValueError("model = 'reduced' needs an EnergyPlus model to fit, not an FMU")
         return self

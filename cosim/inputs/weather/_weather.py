@@ -74,6 +74,7 @@ class Weather:
         self.longitude = epw.longitude
         self.utc_offset_h = epw.utc_offset_h
         self.elevation_m = epw.elevation_m
+        self.has_several_years = epw.several_years
         self.notes = epw.notes
 
     def sample(self, start: datetime, steps: int, step_s: float) -> WeatherSeries:
