@@ -213,7 +213,8 @@ def test_an_object_reaches_the_engines_release(version, text, expected):
         ((8, 9), "AirflowNetwork:Distribution:Component:ReliefAirFlow, r, 1;", "mixer_name is "
          "requ"),
         ((8, 9), "Window, w, Glass, Wall, Lost blind;", "shading_control_name = Lost blind"),
-        ((24, 1), "ZoneHVAC:TerminalUnit:VariableRefrigerantFlow, u" + "," * 13 + "Fan:VariableVolume;",
+        ((24, 1), "ZoneHVAC:TerminalUnit:VariableRefrigerantFlow, u" + "," * 13
+         + "Fan:VariableVolume;",
          "Fan:VariableVolume is no longer a choice"),
         ((8, 5), "Zone, a; Zoen, b;", "EnergyPlus 8.5 has no object 'Zoen'"),
         ((7, 2), "Zone, a;", "cover each release from 8.0 to 25.2.*Transition"),
@@ -342,7 +343,8 @@ def test_an_uncontrolled_terminal_gets_an_inlet_that_the_zone_does_not_share():
 
 
 def test_a_constant_volume_fan_that_cycled_still_cycles():
-    text = old((22, 1), "ZoneHVAC:PackagedTerminalAirConditioner", name="u", supply_air_fan_name="f",
+    text = old((22, 1), "ZoneHVAC:PackagedTerminalAirConditioner", name="u",
+               supply_air_fan_name="f",
                supply_air_fan_object_type="Fan:ConstantVolume")  # fmt: skip
     unit, fan = upgraded((22, 1), text + "Fan:ConstantVolume, f, On, 0.6, 300, 1, 0.9, 1, In, Out;")
     assert get(unit, "supply_air_fan_object_type") == fan.kind == "Fan:OnOff"
