@@ -74,7 +74,7 @@ def cached(kind: str, key: str, make: Callable[[], str], read: Callable[[str], T
     if folder is None:
         return read(make())
     entry = folder / f"{kind}-{key}.txt"
-    with _lock(entry.with_suffix(".lock")):
+    with waiting_lock(entry.with_suffix(".lock")):
         with contextlib.suppress(OSError, ValueError):
             checksum, _, text = entry.read_bytes().decode().partition("\n")
             if checksum == digest(key, text):
@@ -95,7 +95,8 @@ def _writable(folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _lock(path: Path) -> Iterator[None]:
+def waiting_lock(path: Path) -> Iterator[None]:
+    """Wait for any other process that holds the file, where the system has locks."""
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError, ImportError):
             import fcntl

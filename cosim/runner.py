@@ -42,6 +42,7 @@ def run(
     controller: ControllerFactory | None = None,
     join: Join | None = None,
     progress: Progress | None = None,
+    shared_homes: str | Path | None = None,
 ) -> Result:
     """Simulate a study and return its result, kept in ``out`` or in a new folder under ``runs/``.
 
@@ -51,6 +52,9 @@ def run(
 
     With ``resume``, a run in ``out`` that was stopped goes on, a complete one is returned as it
     is, and with none there a new one starts.
+
+    ``shared_homes`` is a folder in which runs keep the outputs of EnergyPlus homes that nothing
+    feeds back to. A run whose homes and their inputs are the same takes them from there.
 
     Raises ``InputError`` before anything is written, or ``SimulationError`` once the run has
     started; the folder then keeps the steps done so far, marked ``failed``.
@@ -73,7 +77,9 @@ def run(
         setup = check_with(study, controller, join is not None)
         check_fits(setup)
     log = RunLog(setup, folder, controller, join, began_s)
-    community = Community(setup, log, controller, join, progress := progress or (lambda *_: None))
+    progress = progress or (lambda *_: None)
+    shared = None if shared_homes is None else Path(shared_homes).expanduser()
+    community = Community(setup, log, controller, join, progress, shared)
     with folders.locked(folder):
         if resume and folders.holds_run(folder):
             stopped = open_result(folder)

@@ -6,7 +6,7 @@ import select
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -143,41 +143,64 @@ class FmuGroup:
         An input that is NaN or left out keeps its last value, and one that a member lacks is
         passed over. An output that a member lacks is NaN.
         """
+        [outputs] = self.steps(time_s, step_s, [inputs])
+        return outputs
+
+    def steps(
+        self, time_s: float, step_s: float, inputs: Sequence[Mapping[str, ArrayLike]]
+    ) -> Iterator[dict[str, NDArray[np.float64]]]:
+        """A ``step`` of ``step_s`` from ``time_s`` for each of ``inputs``, with the same outputs.
+
+        Each member takes all of them in a row, which is quicker. If one fails, the outputs of the
+        steps before are given first.
+        """
         self._check_usable()
-        if not (abs(time_s - self._time_s) < 1e-3 and 0 < step_s < self._stop_s - time_s + 1e-3):
+        time_s, step_s, span_s = float(time_s), float(step_s), step_s * len(inputs)
+        if not (abs(time_s - self._time_s) < 1e-3 and 0 < span_s < self._stop_s - time_s + 1e-3):
             raise ModelError(
-                f"A step of {step_s:.10g} s from {time_s:.10g} s was asked for, but the group is "
+                f"A step of {span_s:.10g} s from {time_s:.10g} s was asked for, but the group is "
                 f"at {self._time_s:.10g} s and stops at {self._stop_s:.10g} s."
             )
         timeout_s = self._timeout_s
         for packed in self._packed:
             packed.check_step(step_s)
-            if packed.restart_days(time_s, time_s + step_s, self._year):
+            if packed.restart_days(time_s, time_s + span_s, self._year):
                 timeout_s = self._timeout_s + self._start_timeout_s
-        table = self._input_table(inputs)
-        has_gaps = np.isnan(table[self._inputs.present]).any()
-        rows, time_s, step_s = table.tolist(), float(time_s), float(step_s)
+        tables = np.array([self._input_table(each) for each in inputs])
+        has_gaps = np.isnan(tables[:, self._inputs.present]).any()
+        rows = tables.tolist()
 
-        def given(index: int) -> tuple[Sequence[str], list[float]]:
+        def given(index: int, turn: int = 0) -> tuple[Sequence[str], list[float]]:
             names: Sequence[str] = self._inputs.variables[index]
-            row = rows[index]
+            row = rows[turn][index]
             values = [row[column] for column in self._inputs.columns[index]]
             if has_gaps:
                 names = [n for n, value in zip(names, values, strict=True) if not math.isnan(value)]
                 values = [value for value in values if not math.isnan(value)]
             return names, values
 
+        def ask(index: int, turn: int) -> None:
+            self._members[index].step(time_s + turn * step_s, step_s, *given(index, turn))
+
         if self._waiting:
             self._initialize(given)
         self._usable = False
-        answers = self._run(
-            range(len(rows)),
-            lambda index: self._members[index].step(time_s, step_s, *given(index)),
+        answers, fault = self._in_turns(
+            range(len(self._members)),
+            ask,
+            len(inputs),
             timeout_s,
-            f"in the step from {time_s:.10g} s",
+            lambda turn: f"in the step from {time_s + turn * step_s:.10g} s",
         )
-        self._time_s, self._usable = time_s + step_s, True
-        return self._as_ports(answers)
+        self._time_s, self._usable = time_s + span_s, fault is None
+        return self._then(answers, fault)
+
+    def _then(
+        self, answers: list[list[list[float]]], fault: Exception | None
+    ) -> Iterator[dict[str, NDArray[np.float64]]]:
+        yield from map(self._as_ports, answers)
+        if fault is not None:
+            raise fault
 
     def messages(self) -> dict[str, Messages]:
         """Each member's warnings and severe errors. They are complete after ``close``."""
@@ -236,33 +259,69 @@ class FmuGroup:
         self, order: Iterable[int], ask: Callable[[int], None], timeout_s: float, when: str
     ) -> list[list[float]]:
         """Keep ``workers`` members busy until each has answered once."""
+        answers, fault = self._in_turns(order, lambda n, _: ask(n), 1, timeout_s, lambda _: when)
+        if fault is not None:
+            raise fault
+        return answers[0]
+
+    def _in_turns(
+        self,
+        order: Iterable[int],
+        ask: Callable[[int, int], None],
+        turns: int,
+        timeout_s: float,
+        when: Callable[[int], str],
+    ) -> tuple[list[list[list[float]]], Exception | None]:
+        """The answers by (turn, member), up to the first turn in which one fails, and its fault."""
         waiting, watch = list(order)[::-1], select.poll()
-        busy: dict[int, tuple[int, float]] = {}  # by descriptor: the member, and when it was asked
-        answers: list[list[float]] = [[]] * len(self._members)
-        done: list[int] = []
-        clock_s = 0.0
-        while True:
-            while waiting and len(busy) < self._workers:
-                index = waiting.pop()
-                ask(index)
-                busy[self._members[index].descriptor] = index, clock_s
-                watch.register(self._members[index].descriptor, select.POLLIN)
-            for index in done:
-                answers[index] = self._members[index].outputs()
-            if not busy:
+        busy: dict[int, tuple[int, int, float]] = {}  # by descriptor: member, turn, time of asking
+        answers: list[list[list[float]]] = [[[]] * len(self._members) for _ in range(turns)]
+        done: list[tuple[int, int]] = []
+        clock_s, fault = 0.0, None
+
+        def fail(turn: int, error: Exception) -> None:
+            nonlocal turns, fault
+            if turn < turns:
+                turns, fault = turn, error
+
+        def begin(index: int, turn: int) -> None:
+            try:
+                ask(index, turn)
+            except (EngineError, ModelError) as error:
+                return fail(turn, error)
+            busy[self._members[index].descriptor] = index, turn, clock_s
+            watch.register(self._members[index].descriptor, select.POLLIN)
+
+        while turns:
+            going_on = sum(turn + 1 < turns for _, turn in done)
+            while turns and waiting and len(busy) + going_on < self._workers:
+                begin(waiting.pop(), 0)
+            for index, turn in done:
+                try:
+                    answers[turn][index] = self._members[index].outputs()
+                except (EngineError, ModelError) as error:
+                    fail(turn, error)
+                if turn + 1 < turns:
+                    begin(index, turn + 1)
+            done = []
+            if not (busy and turns):
+                if waiting:
+                    continue
                 break
             before_s = time.monotonic()
             ready = watch.poll(_LOOK_EVERY_MS)
             # A long gap means that we were suspended, perhaps with the members: it does not count.
             clock_s += min(time.monotonic() - before_s, 5e-3 * _LOOK_EVERY_MS)
-            done = [busy.pop(descriptor)[0] for descriptor, _ in ready]
+            done = [busy.pop(descriptor)[:2] for descriptor, _ in ready]
             for descriptor, _ in ready:
                 watch.unregister(descriptor)
-            for index, asked_s in busy.values():
+            for descriptor, (index, turn, asked_s) in list(busy.items()):
                 if clock_s - asked_s > timeout_s:
-                    name = self.names[index]
-                    raise EngineError(f"{name}: no answer within {timeout_s:g} s, {when}.")
-        return answers
+                    silent = f"{self.names[index]}: no answer within {timeout_s:g} s"
+                    fail(turn, EngineError(f"{silent}, {when(turn)}."))
+                    del busy[descriptor]
+                    watch.unregister(descriptor)
+        return answers[:turns], fault
 
     def _as_ports(self, answers: list[list[float]]) -> dict[str, NDArray[np.float64]]:
         table = np.full(self._outputs.present.shape, np.nan)

@@ -1,6 +1,6 @@
 """Ordinary homes as engines: their heating as arrays, around shells that are FMUs or reduced."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import count
 from typing import Any
@@ -11,6 +11,7 @@ from buildings.dwelling.bundled import fitted_shells, shell_of
 from buildings.dwelling.fleet import INPUTS, DwellingFleet, Home
 from buildings.ports import zone_step_minutes
 from buildings.reduced.outdoors import Outdoors
+from cosim.assets.ahead import Given
 from cosim.assets.base import Context
 from cosim.assets.conditions import outdoors_of
 from cosim.assets.engines import FmuHomes, fmu_time_s, weather_to_fit
@@ -89,6 +90,9 @@ class FmuDwellings(_Dwellings):
         )
         super().__init__(context, homes, fleet, tank_degc)
         self._shells = FmuHomes(context, population, homes, part_s)
+
+    def steps(self, first: int, given: list[Given]) -> Iterator[dict[str, np.ndarray]]:
+        return (self.step(step, *each) for step, each in enumerate(given, first))
 
     def close(self) -> None:
         self._shells.close()

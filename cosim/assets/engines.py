@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from buildings.cache import digest
 from buildings.dwelling.ports import COOLING_OFFSET, LIMIT
+from buildings.engine.install import find_install
 from buildings.fmu.describe import describe_fmu
 from buildings.fmu.export import export_fmu, zone_step_s
 from buildings.fmu.group import FmuGroup, Member
@@ -18,6 +20,7 @@ from buildings.reduced.fleet import TwinFleet
 from buildings.reduced.outdoors import Outdoors
 from buildings.reduced.twin import Twin
 from buildings.scratch import scratch_folder
+from cosim.assets.ahead import Given
 from cosim.assets.base import Context
 from cosim.assets.conditions import outdoors_of
 from cosim.assets.population import HomeKind, Population
@@ -72,6 +75,21 @@ def input_ports(kind: HomeKind) -> set[str]:
     return {port.name for port in kind.model().inputs}
 
 
+def energyplus_identity(context: Context, population: Population, homes: np.ndarray) -> str:
+    """A hash of all that the outputs of these EnergyPlus homes depend on, besides their inputs."""
+    clock, of_model = context.clock, {}
+    models = [population.model_of(home) for home in homes]
+    for model in {id(model): model for model in models}.values():
+        files = [(name, digest(Path(path).read_bytes())) for name, path in model.files.items()]
+        of_model[id(model)] = digest(repr((model.idf_text, model.inputs, model.outputs, files)))
+    with scratch_folder("weather") as folder:
+        last_day = clock.local(clock.steps - 1).date()
+        context.weather.write_epw(folder / "weather.epw", _first_day(context), last_day)
+        weather = (folder / "weather.epw").read_bytes()
+    engine = repr((find_install().build, context.run.importer, clock))
+    return digest(engine, weather, *(of_model[id(model)] for model in models))
+
+
 class FmuHomes(Stateful):
     """Every home is an FMU instance with a process of its own."""
 
@@ -111,9 +129,15 @@ class FmuHomes(Stateful):
     def step(
         self, step: int, inputs: Mapping[str, np.ndarray], outdoors: Outdoors
     ) -> dict[str, np.ndarray]:
-        weather = {name: getattr(outdoors, name) for name in WEATHER_PORTS}
-        time_s = fmu_time_s(self._context, step)
-        return self.group.step(time_s, self._context.clock.step_s, weather | dict(inputs))
+        [outputs] = self.steps(step, [(inputs, outdoors)])
+        return outputs
+
+    def steps(self, first: int, given: list[Given]) -> Iterator[dict[str, np.ndarray]]:
+        rows = [
+            {name: getattr(outdoors, name) for name in WEATHER_PORTS} | dict(inputs)
+            for inputs, outdoors in given
+        ]
+        return self.group.steps(fmu_time_s(self._context, first), self._context.clock.step_s, rows)
 
     def close(self) -> None:
         self._stack.close()

@@ -3,20 +3,30 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from buildings.dwelling.fleet import Home
+from buildings.cache import digest
+from buildings.dwelling.fleet import DwellingFleet, Home
 from buildings.dwelling.ports import COOLING_OFFSET, DWELLING_OUTPUTS, LIMIT
 from buildings.errors import EngineError
 from buildings.ports import HOME_INPUTS, HOME_OUTPUTS
 from buildings.reduced.twin import Twin
+from cosim.assets.ahead import Ahead, Given
 from cosim.assets.base import Asset, Context
 from cosim.assets.conditions import PROGRAMMES, USES, Conditions
 from cosim.assets.dwellings import FmuDwellings, ReducedDwellings, with_fabrics
-from cosim.assets.engines import HEAT_OFFER, FmuHomes, TwinHomes, input_ports, twin_of
+from cosim.assets.engines import (
+    HEAT_OFFER,
+    FmuHomes,
+    TwinHomes,
+    energyplus_identity,
+    input_ports,
+    twin_of,
+)
 from cosim.assets.fabric import Fabric
 from cosim.assets.population import Population
 from cosim.assets.step import HomesStep
@@ -105,7 +115,7 @@ class Homes(Asset):
         self.population, self._piped = population, piped
         self.twins: dict[str, Twin] = {}
         self._twin_by_model: dict[int, Twin] = {}
-        self._engines: list[FmuHomes | TwinHomes | FmuDwellings | ReducedDwellings] = []
+        self._engines: list[Ahead | FmuHomes | TwinHomes | ReducedDwellings] = []
         self._stack = ExitStack()
         kinds, index = population.kinds, population.kind_index
         ports = [input_ports(kind) for kind in kinds]
@@ -160,7 +170,8 @@ class Homes(Asset):
         """Each ordinary home, with the reduced model of its shell."""
         return with_fabrics(self.context, self.population)
 
-    def _start_engines(self) -> None:
+    def _start_engines(self, alone: range, shared_in: Path | None) -> None:
+        """The homes are left to themselves in the steps ``alone``."""
         context, homes, tank_degc = self.context, self.population, self.settings.tank_setpoint_degc
         is_reduced = np.array([kind.engine == "reduced" for kind in homes.kinds])[homes.kind_index]
 
@@ -174,41 +185,70 @@ class Homes(Asset):
             start(
                 TwinHomes(context, homes, own, {homes.kinds[k].name: self.twin(k) for k in kinds})
             )
+
+        def ahead(own: np.ndarray, engine: Callable[[], Any], *more: object) -> Ahead:
+            def given(step: int) -> Given:
+                conditions = context.timeline.window(step, 1)
+                inputs = self._inputs(conditions, self._left_alone(step))
+                return {n: values[own] for n, values in inputs.items()}, conditions.outdoors[0]
+
+            def identity() -> str:
+                return digest(energyplus_identity(context, homes, own), repr(more))
+
+            return Ahead(own, engine, alone, given, shared_in, identity)
+
         if len(own := np.flatnonzero(~is_reduced & ~self._is_ordinary)):
-            start(FmuHomes(context, homes, own))
+            # Nobody knows what else another tool's FMU reads or writes.
+            is_foreign = any(homes.kind_of(home).engine == "fmu" for home in own)
+            fmus = partial(FmuHomes, context, homes, own)
+            start(fmus() if is_foreign else ahead(own, fmus))
         fleets = []
         for are_reduced in (True, False):
             if len(own := np.flatnonzero(self._is_ordinary & (is_reduced == are_reduced))):
-                given: Any = own, [self.dwellings[home] for home in own], tank_degc
-                engine = (
-                    ReducedDwellings(context, *given)
-                    if are_reduced
-                    else FmuDwellings(context, homes, *given)
-                )
-                fleets.append((own, start(engine).fleet))
+                dwellings: Any = [self.dwellings[home] for home in own]
+                if are_reduced:
+                    fleet = start(ReducedDwellings(context, own, dwellings, tank_degc)).fleet
+                else:
+                    shells = partial(FmuDwellings, context, homes, own, dwellings, tank_degc)
+                    start(ahead(own, shells, own.tolist(), dwellings, tank_degc, context.seed))
+                    fleet = DwellingFleet(dwellings, context.clock.step_s)
+                fleets.append((own, fleet))
         self._fabric = Fabric(homes, context.clock, fleets)
 
     def warm_up(
-        self, on_step: Callable[[], None] = lambda: None, keep_steps: int = 1, until: int = 0
+        self,
+        on_step: Callable[[], None] = lambda: None,
+        keep_steps: int = 1,
+        until: int = 0,
+        alone_until: int | None = None,
+        shared_in: Path | None = None,
     ) -> None:
         """Start the engines and leave the homes to themselves up to step ``until``, 0 or less.
 
         ``past`` keeps the last steps before step 0, and ``warm_up_kw`` mean powers over them all.
+        ``alone_until`` is a later step up to which no command or heat will reach the homes, so
+        that they can be computed ahead. If that is the run's end, those in EnergyPlus share their
+        outputs with other runs through the folder ``shared_in``.
         """
-        context, homes = self.context, self.population
+        context = self.context
+        alone = range(context.timeline.first, until if alone_until is None else alone_until)
         try:
-            self._start_engines()
+            self._start_engines(alone, shared_in if alone.stop == context.clock.steps else None)
         except EngineError as error:
             raise SimulationError(f"A home failed to start: {error}") from None
 
         self.past = deque(maxlen=keep_steps)
-        own = {c.name: np.full(len(homes), self._own(c), dtype=float) for c in self._commands}
-        shift_k = stream(context.seed, "start").uniform(*_SHUFFLE_K, len(homes))
-        shuffled = own | {"tank_setpoint_degc": self.settings.tank_setpoint_degc + shift_k}
-        for age, step in enumerate(range(context.timeline.first, until)):
-            is_early = age < context.clock.steps_in(SHUFFLE_HOURS)
-            self.latest = {"record": self._advance(step, shuffled if is_early else own)}
+        for step in range(context.timeline.first, until):
+            self.latest = {"record": self._advance(step, self._left_alone(step))}
             on_step()
+
+    def _left_alone(self, step: int) -> dict[str, np.ndarray]:
+        """The commands of a step in which nobody gives any."""
+        context, count = self.context, len(self.population)
+        own = {c.name: np.full(count, self._own(c), dtype=float) for c in self._commands}
+        if step - context.timeline.first < context.clock.steps_in(SHUFFLE_HOURS):
+            own["tank_setpoint_degc"] += stream(context.seed, "start").uniform(*_SHUFFLE_K, count)
+        return own
 
     def _own(self, command: Command) -> float:
         """The value that leaves a home to itself."""
@@ -242,14 +282,20 @@ class Homes(Asset):
             "record": done,
         }
 
-    def _advance(self, step: int, given: Mapping[str, np.ndarray]) -> HomesStep:
-        context, count = self.context, len(self.population)
-        conditions = context.timeline.window(step, 1)
+    def _inputs(
+        self, conditions: Conditions, given: Mapping[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """What the engines get in a step: the occupants' doings, and the commands."""
         inputs = {name: conditions.homes[name][0] for name in (*USES, *PROGRAMMES)}
         inputs |= {name: values for name, values in given.items() if name in self.has_input}
         for name in ("zone_setpoint_degc", "other_setpoint_degc"):
             inputs[name] = inputs[name] + given["zone_offset_k"]
+        return inputs
 
+    def _advance(self, step: int, given: Mapping[str, np.ndarray]) -> HomesStep:
+        context, count = self.context, len(self.population)
+        conditions = context.timeline.window(step, 1)
+        inputs = self._inputs(conditions, given)
         outputs = {name: np.full(count, np.nan) for name in (c.name for c in self.columns)}
         for engine in self._engines:
             own = {name: values[engine.homes] for name, values in inputs.items()}

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from cosim.assets.base import Asset
@@ -37,7 +38,9 @@ class Community:
         controller: ControllerFactory | None,
         join: Join | None,
         progress: Progress,
+        shared_homes: Path | None = None,
     ) -> None:
+        self._shared_homes = shared_homes
         self._setup, self._log, self._join, self._progress = setup, log, join, progress
         study = setup.study
         make = controller or choose_controller(study.control, study.plugins)
@@ -96,6 +99,8 @@ class Community:
                 lambda: self._progress("Warming up", next(done), total),
                 setup.clock.steps_per_day if keeps_a_day else 1,
                 until=-lead,
+                alone_until=self._homes_are_alone_until(),
+                shared_in=self._shared_homes,
             )
             for name, build in BUILDERS.items():
                 if name not in assets:
@@ -120,6 +125,17 @@ class Community:
                 asset.end_warm_up()
         if not leads_in:
             self._start_controller(stack, self._make_controller)
+
+    def _homes_are_alone_until(self) -> int:
+        """The first step in which a command, or a station's heat, may reach the homes."""
+        clock = self._setup.clock
+        is_uncontrolled = self._make_controller is Controller
+        if self._setup.takes_heat.any():
+            return -clock.lead_in_steps
+        if is_uncontrolled and self._join is None:
+            return clock.steps
+        leads_in = self._log.manifest["engines"]["controller_in_warm_up"] and not is_uncontrolled
+        return -clock.lead_in_steps if leads_in else 0
 
     def _start_controller(self, stack: ExitStack, make: ControllerFactory) -> None:
         with self._log.timed("twins"):
