@@ -1,10 +1,16 @@
 """Parameters of many homes as arrays."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 from pydantic import BaseModel
+
+from buildings.reduced.outdoors import Outdoors
+
+OUTDOORS = np.dtype([(field.name, float) for field in fields(Outdoors)])
 
 
 def columns(parts: Sequence[BaseModel], index: np.ndarray | slice = slice(None)) -> SimpleNamespace:
@@ -15,6 +21,25 @@ def columns(parts: Sequence[BaseModel], index: np.ndarray | slice = slice(None))
             for name in type(parts[0]).model_fields
         }
     )
+
+
+@cache
+def record_type(model: type[BaseModel]) -> np.dtype:
+    """A model's fields as numbers, for the kernels."""
+    shapes = {name: np.shape(field.default) for name, field in model.model_fields.items()}
+    return np.dtype([(name, float, shape) for name, shape in shapes.items()])
+
+
+def records(parts: Sequence[BaseModel]) -> np.ndarray:
+    """One record for each of ``parts``. None becomes NaN."""
+    kind = record_type(type(parts[0]))
+    return np.array([tuple(getattr(part, n) for n in kind.names or ()) for part in parts], kind)
+
+
+def outdoor_records(outdoors: Outdoors) -> np.ndarray:
+    """One record for each step, whatever the shape of the arrays."""
+    table = np.array(list(vars(outdoors).values()), dtype=float).reshape(len(OUTDOORS), -1)
+    return np.ascontiguousarray(table.T).view(OUTDOORS)[:, 0]
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -163,9 +163,9 @@ class _Runs:
             supply_degc = self._supply_degc[step]
             if loops:
                 supply_degc = loops.supply_degc(loop_degc, most_kw[step], state[..., 0])
-            limit_kw = rooms.limit_kw(supply_degc, state)
-            unheated = rooms.unheated(state, drivers[step], FIT_STEP_S)
-            heat_kw = rooms.demand_kw(unheated, setpoints[step], limit_kw, FIT_STEP_S)
+            unheated, heat_kw, _ = rooms.wanted(
+                state, drivers[step], setpoints[step], supply_degc, FIT_STEP_S
+            )
             if loops:
                 loop_degc, pumped_kw[step] = loops.step(loop_degc, most_kw[step], heat_kw.sum(-1))
             state = rooms.heated(unheated, heat_kw, FIT_STEP_S)

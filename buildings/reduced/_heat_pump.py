@@ -16,6 +16,13 @@ def curve_terms(outdoor_degc: np.ndarray, water_degc: np.ndarray) -> tuple[np.nd
     return 1.0, x, y, x * x, x * y, y * y
 
 
+def on_curve(factors: np.ndarray, terms: tuple[np.ndarray | float, ...]) -> np.ndarray:
+    value = factors[0] * terms[0]
+    for number in range(1, len(terms)):
+        value = value + factors[number] * terms[number]
+    return value
+
+
 def full_load_kw(
     pumps: SimpleNamespace, outdoor_degc: np.ndarray, water_degc: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -25,12 +32,8 @@ def full_load_kw(
         np.minimum(np.maximum(outdoor_degc, air[0]), air[1]),
         np.minimum(np.maximum(water_degc, water[0]), water[1]),
     )
-    heat_kw, electric_kw = (
-        sum(factor * term for factor, term in zip(curve, terms, strict=True))
-        for curve in (pumps.heat_kw, pumps.electric_kw)
-    )
-    heat_kw = np.maximum(heat_kw, 1e-9)
-    return heat_kw, np.maximum(electric_kw, heat_kw / pumps.highest_cop)
+    heat_kw = np.maximum(on_curve(pumps.heat_kw, terms), 1e-9)
+    return heat_kw, np.maximum(on_curve(pumps.electric_kw, terms), heat_kw / pumps.highest_cop)
 
 
 class Loops:

@@ -2,21 +2,21 @@
 
 A home has 12 temperatures: the air of its three zones, then their linings, walls and floors. A
 home of one zone is padded with copies that touch nothing and get no heat. Arrays have the homes
-first and nodes, zones or drivers last.
+first and nodes, zones or drivers last. The equations of a step are in ``_kernels/rooms.py``.
 """
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
-from buildings.reduced._arrays import times
-from buildings.reduced._sun import facades_kw_per_m2
+from buildings.reduced._arrays import outdoor_records, times
 from buildings.reduced.outdoors import Outdoors
 from buildings.reduced.twin import Fabric
 
 ZONES, NODES, DRIVERS = 3, 12, 13
+WEATHER = 9
+"""How many of the drivers come from the weather."""
 ROOM_DEGC = 20.0
 """Stands for the room where its exact temperature matters little."""
 ZONE_OUTPUTS = ("living_degc", "downstairs_degc", "upstairs_degc")
@@ -34,6 +34,22 @@ _WINDOWS = (
     "airing_band_k",
     "airing_outdoor_degc",
 )
+_OF_ZONES = ("emitter_kw_per_k", "thermostat_offset_k", "thermostat_band_k", "airing_kw_per_k")
+# For the kernels, one record for each kind of home. Its matrices are transposed.
+CONSTANTS = np.dtype(
+    [(name, float) for name in _WINDOWS]
+    + [(name, float, ZONES) for name in _OF_ZONES]
+    + [("ground_degc", float, 12)]
+    + [(name, float, (ZONES, NODES)) for name in ("receivers", "sensors")]
+)
+STEP = np.dtype(
+    [
+        ("free", float, (NODES + DRIVERS, NODES)),
+        ("heated", float, (ZONES, NODES)),
+        ("felt", float, (ZONES, ZONES)),
+        ("aired", float, (ZONES, NODES)),
+    ]
+)
 
 
 class _Network(NamedTuple):
@@ -48,102 +64,86 @@ class _Step(NamedTuple):
     free: np.ndarray  # end temperatures from the state and the drivers
     heated: np.ndarray  # end temperatures for each kW of the emitters
     felt: np.ndarray  # the same, as thermostats feel it
-    own: np.ndarray  # its diagonal
     aired: np.ndarray  # end temperatures for each kW into the air
-    own_air: np.ndarray  # those of the same zone's air
 
 
 class Rooms:
     """The constants of the rooms of ``fabrics[index]``. Callers hold the state."""
 
     def __init__(self, fabrics: Sequence[Fabric], index: np.ndarray) -> None:
-        self._index = index
+        from buildings.reduced._kernels import rooms as kernels
+
+        self._index, self._kernels = index.astype(np.int64), kernels
         self._networks = _Network(*map(np.array, zip(*map(_network, fabrics), strict=True)))
-        self._windows = SimpleNamespace(
-            **{name: np.array([getattr(f, name) for f in fabrics])[index] for name in _WINDOWS}
-        )
-        self._ground_degc = np.array([fabric.ground_degc for fabric in fabrics]).T
-        self._receivers = self._networks.emitters.mT[index]
         self._sensors = self._networks.sensors[index]
-        self._steps: dict[float, _Step] = {}
+        self._steps: dict[float, np.ndarray] = {}
 
         def by_zone(name: str) -> np.ndarray:
             padded = [(fabric.zones * ZONES)[:ZONES] for fabric in fabrics]
             return np.array([[getattr(zone, name) for zone in zones] for zones in padded])
 
-        self.real = np.array([np.arange(ZONES) < len(fabric.zones) for fabric in fabrics])[index]
+        real = np.array([np.arange(ZONES) < len(fabric.zones) for fabric in fabrics])
+        self._kinds = kinds = np.zeros(len(fabrics), CONSTANTS)
+        for name in (*_WINDOWS, "ground_degc"):
+            kinds[name] = [getattr(fabric, name) for fabric in fabrics]
+        for name in _OF_ZONES:
+            kinds[name] = by_zone(name)
+        kinds["emitter_kw_per_k"] *= real
+        kinds["receivers"], kinds["sensors"] = self._networks.emitters.mT, self._networks.sensors
+        self.real = real[index]
         self.capacity_kwh_per_k = self._networks.capacity_kwh_per_k[index] * np.tile(self.real, 4)
-        self.emitter_kw_per_k = by_zone("emitter_kw_per_k")[index] * self.real
-        self._offset_k = by_zone("thermostat_offset_k")[index]
-        self._airing_kw_per_k = by_zone("airing_kw_per_k")[index]
-        self._band_k = by_zone("thermostat_band_k")[index]
+        self.emitter_kw_per_k = kinds["emitter_kw_per_k"][index]
+        self._offset_k = kinds["thermostat_offset_k"][index]
         usual_kw = _USUAL_EXCESS_K * by_zone("emitter_kw_per_k")[index]
-        self._usual_droop_k_per_kw = (self._band_k / usual_kw)[:, None] * np.eye(ZONES)
+        self._usual_droop_k_per_kw = (kinds["thermostat_band_k"][index] / usual_kw)[
+            :, None
+        ] * np.eye(ZONES)
 
     def drivers(self, outdoors: Outdoors, *gains: np.ndarray | float) -> np.ndarray:
         """The weather, then appliances (kW), lights (kW), occupants and the tank's loss (kW)."""
-        parts = (
-            outdoors.outdoor_degc,
-            1.0,
-            self._ground_degc[outdoors.month, self._index],
-            outdoors.wind_m_per_s * (outdoors.outdoor_degc - ROOM_DEGC),
-            *facades_kw_per_m2(outdoors, self._windows),
-            outdoors.ghi_w_per_m2 / 1000,
-            *gains,
-        )
-        drivers = np.empty((*np.broadcast_shapes(*map(np.shape, parts)), DRIVERS))
-        for column, part in enumerate(parts):
+        steps = np.shape(outdoors.outdoor_degc)[:-1]
+        weather = self._kernels.weather_drivers(outdoor_records(outdoors), self._kinds)
+        drivers = np.empty((*steps, len(self._index), DRIVERS))
+        drivers[..., :WEATHER] = weather.take(self._index, axis=1).reshape(*steps, -1, WEATHER)
+        for column, part in enumerate(gains, WEATHER):
             drivers[..., column] = part
         return drivers
 
-    def unheated(self, state: np.ndarray, drivers: np.ndarray, step_s: float) -> np.ndarray:
-        """The state after a step with the emitters off, and windows open where it is hot."""
-        step = self._step(step_s)
-        return self._aired(
-            times(step.free, np.concatenate([state, drivers], axis=-1)), drivers, step
+    def wanted(
+        self,
+        state: np.ndarray,
+        drivers: np.ndarray,
+        setpoints_degc: np.ndarray,
+        supply_degc: np.ndarray,
+        step_s: float,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What the thermostats ask of a step, with water at ``supply_degc``.
+
+        That is the state after it with the emitters off, and windows open where it is hot; the heat
+        that puts each thermostat on its set-point by then; and the most that each emitter can give.
+        """
+        homes = state.shape[:-1]
+        found = self._kernels.wanted(
+            self._kinds,
+            self._by_kind(step_s),
+            self._index,
+            *(_in_runs(values, homes) for values in (state, drivers, setpoints_degc)),
+            _in_runs(supply_degc[..., None], homes)[..., 0],
         )
+        unheated, heat_kw, limit_kw = (values.reshape(*homes, -1) for values in found)
+        return unheated, heat_kw, limit_kw
 
     def advanced(
         self, state: np.ndarray, drivers: np.ndarray, heat_kw: np.ndarray, step_s: float
     ) -> np.ndarray:
-        """The same for heat that is known beforehand, so that the windows answer that too."""
-        step = self._step(step_s)
-        free = times(step.free, np.concatenate([state, drivers], axis=-1))
-        return self._aired(free + times(step.heated, heat_kw), drivers, step)
-
-    def _aired(self, free: np.ndarray, drivers: np.ndarray, step: _Step) -> np.ndarray:
-        windows = self._windows
-        excess_k = free[..., _AIR] - windows.airing_above_degc[:, None]
-        if excess_k.max() <= 0:
-            return free
-        outdoor_degc = drivers[..., :1]
-        kw_per_k = self._airing_kw_per_k * (outdoor_degc > windows.airing_outdoor_degc[:, None])
-        open_kw = kw_per_k * np.maximum(free[..., _AIR] - outdoor_degc, 0)
-        open_kw /= 1 + kw_per_k * step.own_air
-        droop = windows.airing_band_k[:, None] / (open_kw + 1e-12)
-        lost_kw = np.minimum(np.maximum(excess_k, 0) / (step.own_air + droop), open_kw)
-        return free - times(step.aired, lost_kw)
-
-    def limit_kw(self, supply_degc: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """The most that each emitter can give."""
-        above_k = supply_degc[..., None] - times(self._receivers, state)
-        return self.emitter_kw_per_k * np.maximum(above_k, 0)
+        """The state after a step with heat that is known beforehand, which the windows answer."""
+        given = (_in_runs(values, state.shape[:-1]) for values in (state, drivers, heat_kw))
+        fleet = self._kinds, self._by_kind(step_s), self._index
+        return self._kernels.advanced(*fleet, *given).reshape(state.shape)
 
     def air_degc(self, state: np.ndarray) -> np.ndarray:
         """The air of the three zones; a home of one zone gives its own three times."""
         return np.where(self.real, state[..., _AIR], state[..., :1])
-
-    def demand_kw(
-        self, unheated: np.ndarray, setpoints_degc: np.ndarray, limit_kw: np.ndarray, step_s: float
-    ) -> np.ndarray:
-        """The heat that puts each thermostat on its set-point at the step's end, within limits."""
-        step = self._step(step_s)
-        short_k = setpoints_degc + self._offset_k - times(self._sensors, unheated)
-        droop = self._band_k / (limit_kw + 1e-12)
-        heat_kw = np.minimum(np.maximum(short_k / (step.own + droop), 0), limit_kw)
-        # One Jacobi sweep allows for what the zones give each other within the step.
-        heat_kw += (short_k - times(step.felt, heat_kw) - droop * heat_kw) / (step.own + droop)
-        return np.minimum(np.maximum(heat_kw, 0), limit_kw)
 
     def above_k(self, state: np.ndarray, setpoints_degc: np.ndarray) -> np.ndarray:
         """How far each thermostat is over its set-point. One zone gives its own three times."""
@@ -151,7 +151,9 @@ class Rooms:
         return np.where(self.real, above_k, above_k[..., :1])
 
     def heated(self, unheated: np.ndarray, heat_kw: np.ndarray, step_s: float) -> np.ndarray:
-        return unheated + times(self._step(step_s).heated, heat_kw)
+        given = (_in_runs(values, unheated.shape[:-1]) for values in (unheated, heat_kw))
+        end_degc = self._kernels.heated(self._by_kind(step_s), self._index, *given)
+        return end_degc.reshape(unheated.shape)
 
     def steady(self, drivers: np.ndarray, setpoints_degc: np.ndarray) -> np.ndarray:
         """The state that constant drivers and emitters of any size would lead to."""
@@ -164,10 +166,9 @@ class Rooms:
             heat_kw = np.linalg.solve(system, (short_k * heating)[..., None])[..., 0]
             heating = heating & (heat_kw > 0)
         state = self.heated(unheated, heat_kw, _STEADY_S)
-        aired = self._airing_kw_per_k.max(axis=1, keepdims=True) > 0.01
-        return np.where(
-            aired, np.minimum(state, self._windows.airing_above_degc[:, None] + 2), state
-        )
+        aired = self._kinds["airing_kw_per_k"].max(axis=1) > 0.01
+        most_degc = np.where(aired, self._kinds["airing_above_degc"] + 2, np.inf)
+        return np.minimum(state, most_degc[self._index, None])
 
     def linear_step(self, step_s: float) -> tuple[np.ndarray, np.ndarray]:
         """By home, the end temperatures for a kelvin in each node, and for a kW in each zone."""
@@ -200,12 +201,12 @@ class Rooms:
         state = np.zeros((len(first), NODES, len(blocks)))
         heat_kw = []
         for piece_s, block in zip(pieces_s, block_of, strict=True):
-            step = self._step(piece_s)
-            state = step.free[first, :, :NODES] @ state
+            step = self._step(piece_s, first)
+            state = step.free[..., :NODES] @ state
             short_k = (blocks == block) - self._sensors[first] @ state
-            felt = step.felt[first] + self._usual_droop_k_per_kw[first]
+            felt = step.felt + self._usual_droop_k_per_kw[first]
             zones_kw = np.linalg.solve(felt, short_k * self.real[first, :, None])
-            state = state + step.heated[first] @ zones_kw
+            state = state + step.heated @ zones_kw
             heat_kw.append(zones_kw.sum(axis=1))
         return np.array(heat_kw)[:, back]
 
@@ -232,17 +233,26 @@ class Rooms:
         decay = (shapes * (1 - decayed)) @ (modes * root).mT
         return decay, (shapes * decayed / rate_per_h) @ shapes.mT
 
-    def _step(self, step_s: float) -> _Step:
+    def _by_kind(self, step_s: float) -> np.ndarray:
         if step_s not in self._steps:
             decay, response = self._solve(step_s)
-            free = np.concatenate([decay, response @ self._networks.gains], axis=-1)
+            self._steps[step_s] = step = np.zeros(len(decay), STEP)
             heated = response @ self._networks.emitters
-            felt = self._networks.sensors @ heated
-            aired = response[..., _AIR]
-            own, own_air = (np.diagonal(part, axis1=1, axis2=2) for part in (felt, aired))
-            parts = (free, heated, felt, own, aired, own_air)
-            self._steps[step_s] = _Step(*(part[self._index] for part in parts))
+            step["free"] = np.concatenate([decay, response @ self._networks.gains], axis=-1).mT
+            step["heated"], step["felt"] = heated.mT, (self._networks.sensors @ heated).mT
+            step["aired"] = response[..., _AIR].mT
         return self._steps[step_s]
+
+    def _step(self, step_s: float, homes: np.ndarray | slice = slice(None)) -> _Step:
+        step = self._by_kind(step_s)
+        return _Step(*(step[name].mT[self._index[homes]] for name in _Step._fields))
+
+
+def _in_runs(values: np.ndarray, homes: tuple[int, ...]) -> np.ndarray:
+    """Values for the shape ``homes``, each with a last axis, as (run, home, that axis)."""
+    if values.shape[:-1] != homes:
+        values = np.broadcast_to(values, (*homes, values.shape[-1]))
+    return values.reshape(-1, *values.shape[-2:])
 
 
 def setpoints_degc(inputs: Mapping[str, np.ndarray]) -> np.ndarray:

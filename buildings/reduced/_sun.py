@@ -12,7 +12,7 @@ _GROUND_REFLECTANCE = 0.2  # the default of EnergyPlus
 _BOILING_DEGC = 98.0
 
 
-def facades_kw_per_m2(outdoors: Outdoors, windows: SimpleNamespace) -> list[np.ndarray]:
+def facades_kw_per_m2(outdoors: Outdoors, windows: SimpleNamespace) -> tuple[np.ndarray, ...]:
     """Light that passes a window in the front, right, back and left wall."""
     azimuth = np.radians(windows.front_azimuth_deg)
     east, north = np.sin(azimuth), np.cos(azimuth)
@@ -24,10 +24,13 @@ def facades_kw_per_m2(outdoors: Outdoors, windows: SimpleNamespace) -> list[np.n
         * (sky + _GROUND_REFLECTANCE * outdoors.ghi_w_per_m2 / 1000)
         / 2
     )
-    return [
-        beam * _transmitted(cosine, windows.window_reflection) + diffuse
-        for cosine in (front, right, -front, -right)
-    ]
+    reflection = windows.window_reflection
+    return (
+        beam * _transmitted(front, reflection) + diffuse,
+        beam * _transmitted(right, reflection) + diffuse,
+        beam * _transmitted(-front, reflection) + diffuse,
+        beam * _transmitted(-right, reflection) + diffuse,
+    )
 
 
 def panel_kw_per_m2(outdoors: Outdoors, panels: SimpleNamespace) -> np.ndarray:
@@ -45,7 +48,8 @@ def panel_kw_per_m2(outdoors: Outdoors, panels: SimpleNamespace) -> np.ndarray:
 def pv_kw(outdoors: Outdoors, panels: SimpleNamespace) -> np.ndarray:
     light = panel_kw_per_m2(outdoors, panels)
     lost = panels.loss_per_k * (outdoors.outdoor_degc - 25) + panels.loss_per_kw_m2 * light
-    return np.clip(panels.peak_kw * light * (1 - lost) - panels.standby_kw, 0, panels.limit_kw)
+    made_kw = panels.peak_kw * light * (1 - lost) - panels.standby_kw
+    return np.minimum(np.maximum(made_kw, 0), panels.limit_kw)
 
 
 def collector_kw(

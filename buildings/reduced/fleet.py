@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from buildings.ports import HOME_INPUTS
-from buildings.reduced import _sun
-from buildings.reduced._arrays import columns, hour_slot, times
+from buildings.reduced._arrays import columns, hour_slot, outdoor_records, records, times
 from buildings.reduced._heat_pump import DIRECT_SUPPLY_DEGC, Loops, full_load_kw
 from buildings.reduced._rooms import NODES, ROOM_DEGC, ZONE_OUTPUTS, ZONES, Rooms, setpoints_degc
 from buildings.reduced._tank import Load, Tanks, TankState, taps_kw
@@ -81,7 +80,7 @@ class TwinFleet:
         self._rooms = Rooms([twin.fabric for twin in kinds], index)
         self._correction = cache(self._rooms.correction)
         self._responses: dict[tuple[int, ...], np.ndarray] = {}
-        self._panels = columns([twin.panels or Panels(peak_kw=0) for twin in kinds])
+        self._panels = records([twin.panels or Panels(peak_kw=0) for twin in kinds])
         self._own_load_kw = np.array([twin.own_load_kw for twin in kinds]).T
         self._starts = {name: _start_table(kinds, name) for name in HOME_INPUTS}
         self.obeys = {name: each([name in twin.inputs for twin in kinds]) for name in HOME_INPUTS}
@@ -173,7 +172,7 @@ class TwinFleet:
         air_degc = self._rooms.air_degc(self._rooms_degc).T
         outputs.update(zip(ZONE_OUTPUTS, air_degc, strict=True))
         outputs["zone_degc"] = np.minimum(np.minimum(air_degc[0], air_degc[1]), air_degc[2])
-        outputs["pv_kw"] = _sun.pv_kw(outdoors, self._panels)[self._index]
+        outputs["pv_kw"] = self.pv_kw(outdoors)
         outputs["p_kw"] = (
             given["appliances_kw"]
             + given["lighting_kw"]
@@ -230,7 +229,10 @@ class TwinFleet:
 
     def pv_kw(self, outdoors: Outdoors) -> np.ndarray:
         """AC output of the panels, as (steps, homes)."""
-        return _sun.pv_kw(outdoors._map(lambda v: v[..., None]), self._panels)[..., self._index]
+        from buildings.reduced._kernels.rooms import pv_kw
+
+        by_kind = pv_kw(outdoor_records(outdoors), self._panels)
+        return by_kind.take(self._index, axis=1).reshape(*np.shape(outdoors.outdoor_degc), -1)
 
     def stored_heat_kwh(self) -> np.ndarray:
         """Heat in each home's air and fabric above 20 C. The tank is not counted."""
@@ -295,9 +297,9 @@ class TwinFleet:
         heat_kw = taps_kw(self._all_tanks, given["hot_water_l_per_s"], outdoors) * self.has_tank
         rooms_kw, states = np.zeros(heat_kw.shape), []
         for piece, piece_s in enumerate(sizes * self.step_s):
-            limit_kw = rooms.limit_kw(supply_degc[piece], state)
-            unheated = rooms.unheated(state, drivers[piece], piece_s)
-            zones_kw = rooms.demand_kw(unheated, setpoints[piece], limit_kw, piece_s)
+            unheated, zones_kw, _ = rooms.wanted(
+                state, drivers[piece], setpoints[piece], supply_degc[piece], piece_s
+            )
             if len(self._direct):
                 zones_kw /= np.maximum(zones_kw.sum(axis=1) / most_kw[piece], 1)[:, None]
             state = rooms.heated(unheated, zones_kw, piece_s)
@@ -370,9 +372,10 @@ class TwinFleet:
             supply_degc[direct] = self._loops.supply_degc(self._loops_degc, most_kw, air_degc)
         for (homes, _), state in zip(self._groups, self._tanks, strict=True):
             supply_degc[homes] = state.layers_degc[-1]
-        limit_kw = rooms.limit_kw(supply_degc, self._rooms_degc)
-        unheated = rooms.unheated(self._rooms_degc, self._drivers(given, outdoors, loss_kw), step_s)
-        zones_kw = rooms.demand_kw(unheated, setpoints_degc(given), limit_kw, step_s)
+        drivers, setpoints = self._drivers(given, outdoors, loss_kw), setpoints_degc(given)
+        unheated, zones_kw, limit_kw = rooms.wanted(
+            self._rooms_degc, drivers, setpoints, supply_degc, step_s
+        )
         wanted_kw = zones_kw.sum(axis=1)
         opening = wanted_kw / np.maximum(limit_kw.sum(axis=1), 1e-12)
 
