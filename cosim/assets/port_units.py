@@ -44,6 +44,8 @@ _SPELLINGS = {
     r"^l/": "L/",
     r"BTU": "Btu",
     r"\b(hr|hours?)$": "h",
+    r"\bsec$": "s",
+    r"/\((\w+)\)$": r"/\1",
     r"\.?(s|h|m)-(\d)$": r"/\1\2",
     r"(?<=/[shm])1$": "",
     r"W\.h$": "Wh",
@@ -85,12 +87,14 @@ def converted(
     the unit that the study gives the variable. With ``is_inferred`` its own comes from its IDF.
     """
     name, own = repr(variable.name), port_unit(port)
-    unit = "" if variable.unit == "1" else variable.unit
+    unit = "" if variable.unit in ("1", "-") else variable.unit
     is_plain = (link.scale, link.offset) == (1, 0)
     if own is None:
         is_price = port.endswith("_per_kwh") and unit and not unit.endswith(("/kWh", "/(kW.h)"))
         return link, f"{name} is in {unit}, and gets prices per kWh unconverted." * bool(is_price)
     found = _to_port(_named(unit), own) or _to_port(variable.base_unit if unit else None, own)
+    if unit.endswith("var") != own.endswith("var") and unit.endswith(("var", "W")):
+        found = None  # active and reactive power share their base units
     if stated is not None:
         given = found if stated == unit else _to_port(_named(stated), own)
         if given is None:
@@ -127,6 +131,11 @@ def converted(
             "offset that would convert it again"
         )
     if not is_certain and (repeats_offset or _scale_converts(port, link, variable, scale)):
+        if offset and not (repeats_offset and math.isclose(link.scale, scale, rel_tol=_TYPED_TO)):
+            raise InputError(
+                f"{port}: {name} is in {unit}, and its scale and offset hold only a part of the "
+                "conversion. Leave both out, and it is converted"
+            )
         return link, f"{name} is in {unit}{source}, and its scale or offset is the conversion."
     offset *= 1 if is_input else link.scale
     note = f"{name} is converted between {unit} and {own}"
@@ -139,7 +148,9 @@ def _scale_converts(port: str, link: Link, variable: Variable, factor: float) ->
     size = abs(link.scale)
     if size == 0 or (size - 1) * (factor - 1) <= 0:  # it is not on the factor's side of 1
         return False
-    copies = max(1, round(size / factor)) if factor < 0.01 else 1
+    # A round share, such as 0.01, can be a multiple of the factor by chance; 0.000586 cannot.
+    is_worked_out = factor < 0.01 and float(f"{size:.2g}") != size
+    copies = max(1, round(size / factor)) if is_worked_out else 1
     if copies <= _MOST_COPIES and math.isclose(size, copies * factor, rel_tol=_TYPED_TO):
         return True
     raise InputError(

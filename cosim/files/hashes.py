@@ -28,6 +28,8 @@ def source_hash(leaving_out: tuple[str, ...] = ()) -> str:
     parts: list[str | bytes] = []
     for path in sorted(path for name in OUR_PACKAGES for path in (_ROOT / name).rglob("[!.]*")):
         name = path.relative_to(_ROOT).as_posix()
-        if path.suffix in (".py", ".c", ".csv") and not name.startswith(leaving_out):
+        is_table = path.suffix in (".toml", ".json") and name.startswith("buildings/")
+        is_ours = is_table or path.suffix in (".py", ".c", ".csv")
+        if is_ours and not name.startswith(leaving_out):
             parts += [name, path.read_bytes()]
     return digest(*parts)

@@ -22,6 +22,9 @@ from buildings.imported.load import load_model
 from tests.buildings.test_imported_support import load, noted, run
 
 EPPY_EXAMPLES = Path(str(files("eppy"))) / "resources" / "idffiles" / "V8_0_0"
+SECTION_MARKS = ("Lead Input", "Simulation Data")
+# These become other numbers, which tests of their own check.
+WORKED_INTO_OTHERS = "at_75_|u_factor_from_air_to_air|bore_hole_radius|control_sensor_location"
 STEPS = list(zip([OLDEST, *rules().releases], rules().releases, strict=False))
 
 
@@ -82,10 +85,9 @@ def test_each_rule_names_what_its_releases_have_and_rewording_keeps_types_and_un
 @pytest.mark.parametrize(("start", "end"), STEPS, ids=str)
 def test_no_value_of_any_kind_is_lost_in_silence(start, end):
     """Every field of every kind is given a number of its own, which must be accounted for."""
-    routines = {k.upper() for name in rules().releases[end].routines for k in ROUTINES[name][0]}
     checked = 0
     for kind in kinds(start).values():
-        if kind.name == "Version" or kind.name.upper() in routines:
+        if kind.name == "Version":
             continue
         values = [str(100_000 + 7 * i) for i in range(len(kind.fixed) + 2 * len(kind.repeating))]
         objects, changes, faults = carry([IdfObject(kind.name, list(values), 1)], start, end)
@@ -94,9 +96,11 @@ def test_no_value_of_any_kind_is_lost_in_silence(start, end):
             continue
         kept = {text for item in objects for text in item.fields}
         said = " ".join(change.text for change in changes)
-        scaled = "*2}" in (text := str(rules().releases[end])) or "/0." in text
-        lost = [value for value in values if value not in kept and value not in said]
-        assert not lost or not objects or (scaled and len(lost) <= 1), (kind.name, lost)
+        lost = [kind.field_at(i) for i, v in enumerate(values) if v not in kept and v not in said]
+        if not objects:
+            assert "dropped" in said or "left out" in said or kind.name in SECTION_MARKS
+        else:
+            assert all(re.search(WORKED_INTO_OTHERS, name) for name in lost), (kind.name, lost)
         checked += 1
     assert checked > 500
 
@@ -190,6 +194,16 @@ def test_what_is_the_same_in_both_schemas_is_never_refused(version):
          "0.001,"
          "Wall, 0.9; ZoneHVAC:Baseboard:RadiantConvective:Water:Design, r Design,"
          "HeatingDesignCapacity, , 1, 0.001, 0.3, 0.1;"),
+        ((8, 3), "ZoneAirMassFlowConservation, No, AddInfiltrationFlow;",
+         "ZoneAirMassFlowConservation, None, None;"),
+        ((8, 3), "ZoneAirMassFlowConservation, Yes, AdjustInfiltrationFlow;",
+         "ZoneAirMassFlowConservation, AdjustMixingOnly, AdjustInfiltrationFlow;"),
+        ((9, 2), "EnergyManagementSystem:Program, p, SET a = @CpAirFnWTdb 8E-3 2.0E+1,"
+         "SET b = @CpAirFnWTdb (w + (1)) t + 1;",
+         "EnergyManagementSystem:Program, p, SET a = @CpAirFnW 8E-3,"
+         "SET b = @CpAirFnW (w + (1)) + 1;"),
+        ((25, 1), "ThermalStorage:ChilledWater:Stratified, t, 1, 2, VerticalCylinder, , Cold;",
+         "ThermalStorage:ChilledWater:Stratified, t, 1, 2, VerticalCylinder, , Cold, 0.0001;"),
         ((9, 5), "InternalMass, m, Wall, Room, 20;", "InternalMass, m, Wall, Room, , 20;"),
         ((9, 5), "PerformancePrecisionTradeoffs, No, ScriptF, Mode06;",
          "PerformancePrecisionTradeoffs, No, ScriptF, Mode07;"),
@@ -238,6 +252,12 @@ def test_what_no_rule_places_is_refused_by_name(version, text, reason):
         ("FuelOil#1:Facility", "FuelOilNo1:Facility"),
         ("DistrictHeating:Facility", "DistrictHeatingWater:Facility"),
         ("District Heating Hot Water Rate", "District Heating Water Rate"),
+        ("District Cooling Rate", "District Cooling Water Rate"),
+        ("Gas:InteriorEquipment:Gas", "Gas:InteriorEquipment:NaturalGas"),
+        ("InteriorEquipment:Gas:Zone:Gas", "InteriorEquipment:NaturalGas:Zone:Gas"),
+        ("Steam:InteriorEquipment:Electricity", None),
+        ("Electric Power Tools:InteriorEquipment:Electricity", None),
+        ("Electricity:Zone:Gas", None),
         ("Zone Electric Equipment Total Heating Rate", None),
         ("Electric Storage Charge Power", None),
     ],

@@ -45,6 +45,9 @@ def hall_in(tmp_path, port, unit, scale=1.0, offset=0.0, stated=None, definition
         ("p_kw", "Btu/h", {"scale": 0.5, "stated": "Btu/h"}, 2, BTU_PER_H_KW, "converted"),
         ("p_kw", "ton", {"scale": 3.5, "stated": "kW"}, 2, 7, "in kW by the study's word"),
         ("p_kw", "", {"scale": 2}, 1, 2, "declares no unit"),
+        ("wind_m_per_s", "-", {}, 7, 7, "declares no unit"),
+        ("wind_m_per_s", "m/sec", {}, 7, 7, ""),
+        ("ghi_w_per_m2", "W/(m2)", {}, 7, 7, ""),
         ("zone_degc", "", {"stated": "K"}, 293.15, 20, "in K by the study's word"),
     ],
 )
@@ -61,6 +64,12 @@ def test_a_unit_is_converted_once_with_a_note(tmp_path, port, unit, keys, value,
         ("p_kw", "fur/h", {"scale": 2}, "in 'fur/h'; expected kW, W"),
         ("wind_m_per_s", "Beaufort", {}, "expected m/s, km/h"),
         ("p_kw", "Btu/h", {"scale": 0.05}, "may or may not hold that"),
+        ("p_kw", "Btu/h", {"scale": 0.005}, "may or may not hold that"),
+        ("p_kw", "kJ/h", {"scale": 0.0025}, "may or may not hold that"),
+        ("p_kw", "kvar", {}, "in 'kvar'; expected kW, W"),
+        ("zone_degc", "°F", {"scale": 5 / 9}, "only a part of the conversion"),
+        ("outdoor_degc", "°F", {"scale": 1.8}, "only a part of the conversion"),
+        ("outdoor_degc", "°F", {"offset": 32}, "only a part of the conversion"),
         ("p_kw", "W", {"stated": "kW"}, "units.echo: found 'kW', but the FMU's is 'W'"),
         ("p_kw", "", {"stated": "K"}, "units.echo: found 'K'; expected kW"),
         ("p_kw", "", {"stated": "W", "scale": 0.001}, "converted already"),
@@ -159,6 +168,8 @@ def test_the_check_finds_what_the_file_tells(office, monkeypatch):
     colder = {"weather.shift_k": -4}
     with pytest.raises(cosim.InputError, match="outdoor_degc is 4 off the study's"):
         check(as_home(office), colder)
+    with pytest.raises(cosim.InputError, match="may or may not hold that"):
+        check(as_load(office, scale=0.01), colder)
     notes = check(as_load(office, scale=0.001), colder)
     assert "is 4 off the study's on average, and runs on that" in notes
     assert "'P' is in W by its name in the IDF, and its scale or offset is the conversion" in notes

@@ -233,6 +233,10 @@ def cycling_losses(step: Step, unit: Draft) -> None:
         "fan_delay_time": unit.take("heat_pump_fan_delay_time"),
     }
     curve_field = "part_load_fraction_correlation_curve_name"
+    unit.said.append(
+        f"its cycling rate, time constant and fan delay ({', '.join(moved.values())}) pass to any "
+        "water-to-air or variable-speed coil of it; no other coil used them"
+    )
     for mode in ("heating", "cooling"):
         kind = unit.value(f"{mode}_coil_object_type")
         if kind.upper() not in step.new:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from buildings.imported._schema import Version
 
 Rewrites = tuple[tuple[str, str], ...]
+_PLACES = ("FACILITY", "BUILDING", "HVAC", "PLANT")
 
 
 class _Table(BaseModel):
@@ -41,9 +42,24 @@ class Release(_Table):
     regrouped: frozenset[str] = frozenset()
     relabelled: Rewrites = ()
     outputs: Rewrites = ()
+    resources: Rewrites = ()
     actuators: Rewrites = ()
     routines: tuple[str, ...] = ()
     rule: tuple[Rule, ...] = ()
+
+    def output(self, name: str) -> str:
+        """This release's name for an output variable or a meter of the one before."""
+        parts = name.split(":")
+        if len(parts) == 1 or name.upper().startswith("AIRTERMINAL:"):
+            return rewritten(name, self.outputs)
+        # A meter is [[subcategory:]end use:]resource[:place]; users name subcategories and zones.
+        upper = [part.strip().upper() for part in parts]
+        at = upper.index("ZONE", 1) - 1 if "ZONE" in upper[1:] else len(parts) - 1
+        if len(parts) == 2 and (upper[1] in _PLACES or upper[0].endswith("EMISSIONS")):
+            at = 0
+        for was, now in self.resources:
+            parts[at] = now if upper[at] == was.upper() else parts[at]
+        return ":".join(parts)
 
 
 class Rules(_Table):
@@ -75,8 +91,9 @@ def rewritten(text: str, rewrites: Iterable[tuple[str, str]]) -> str:
 
 def output_now(name: str, since: Version) -> str:
     """The engine's name for the output variable or meter that release ``since`` calls ``name``."""
-    later = (release for version, release in rules().releases.items() if version > since)
-    return rewritten(name, (pair for release in later for pair in release.outputs))
+    for version, release in rules().releases.items():
+        name = release.output(name) if version > since else name
+    return name
 
 
 def actuator_now(name: str, since: Version) -> str:

@@ -149,7 +149,7 @@ class _Renaming:
         self._own_outputs = own_outputs(objects)
 
     def follow(self, item: IdfObject, new: Kind, draft: Draft) -> None:
-        output_field = rules().output_fields.get(new.name) if self._release.outputs else None
+        output_field = rules().output_fields.get(new.name)
         for index, text in enumerate(item.fields):
             name = new.field_at(index) or ""
             if not text or name in new.numeric:
@@ -159,7 +159,7 @@ class _Renaming:
                 now = self._kinds[text.upper()]
             elif output_field and re.fullmatch(output_field, name):
                 is_own = text.upper() in self._own_outputs
-                now = text if is_own else rewritten(text, self._release.outputs)
+                now = text if is_own else self._release.output(text)
             if now != text:
                 item.fields[index] = now
                 draft.said.append(f"{name}: {text} is now {now}")
