@@ -48,4 +48,4 @@ class Clock:
 
     def label(self, step: int) -> str:
         where = "warm-up" if step < 0 else f"step {step + 1} of {self.steps}"
-        return f"{self.local(step):%Y-%m-%d %H:%M} ({where})"
+        return f"{self.local(step).isoformat(' ', 'minutes')} ({where})"

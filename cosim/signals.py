@@ -45,8 +45,18 @@ class Command(Signal):
             return f"{self.low:g} to {self.high:g}"
         return "any number" if self.low == -math.inf else f"{self.low:g} or more"
 
+    def _allows_one(self, given: Any) -> bool:
+        """Most commands are one plain value, which needs no array to be checked."""
+        if not isinstance(given, int | float if self.is_number else str):
+            return False
+        if self.choices:
+            return given in self.choices
+        return self.low <= given <= self.high or (given != given and self.default != self.default)
+
     def checked(self, given: Any, members: Sequence[str], when: str) -> np.ndarray:
         """One value for each of ``members``. Raises ``SimulationError`` if any is not allowed."""
+        if self._allows_one(given):
+            return np.full(len(members), given, dtype=float if self.is_number else object)
         try:
             values = np.asarray(given, dtype=float if self.is_number else object)
             values = np.broadcast_to(values, len(members))

@@ -303,7 +303,7 @@ class TwinFleet:
             if len(self._direct):
                 zones_kw /= np.maximum(zones_kw.sum(axis=1) / most_kw[piece], 1)[:, None]
             state = rooms.heated(unheated, zones_kw, piece_s)
-            rooms_kw[piece] = zones_kw.sum(axis=1)
+            rooms_kw[piece] = _over_zones(zones_kw)
             states.append(state)
         found = heat_kw + rooms_kw, rooms_kw, rooms.above_k(np.array(states), setpoints)
         return Outlook(*(_block_means(values, sizes, block_of) for values in found)), state
@@ -376,8 +376,8 @@ class TwinFleet:
         unheated, zones_kw, limit_kw = rooms.wanted(
             self._rooms_degc, drivers, setpoints, supply_degc, step_s
         )
-        wanted_kw = zones_kw.sum(axis=1)
-        opening = wanted_kw / np.maximum(limit_kw.sum(axis=1), 1e-12)
+        wanted_kw = _over_zones(zones_kw)
+        opening = wanted_kw / np.maximum(_over_zones(limit_kw), 1e-12)
 
         outputs = {name: np.zeros(len(self)) for name in _PLANT_KW}
         outputs |= {name: np.full(len(self), np.nan) for name in ("tank_degc", "tank_top_degc")}
@@ -401,7 +401,7 @@ class TwinFleet:
         return zones_kw, outputs | {"tank_loss_kw": loss_kw}
 
     def _tank_loss_kw(self) -> np.ndarray:
-        above_k = -((self._rooms_degc[:, :ZONES] - ROOM_DEGC) * self._tank_zone).sum(axis=1)
+        above_k = -_over_zones((self._rooms_degc[:, :ZONES] - ROOM_DEGC) * self._tank_zone)
         for (homes, _), state in zip(self._groups, self._tanks, strict=True):
             above_k[homes] += state.mean_degc - ROOM_DEGC
         return self.tank_loss_kw_per_k * above_k
@@ -425,7 +425,14 @@ def _start_table(twins: Sequence[Twin], name: str) -> np.ndarray:
     return np.array(own).T
 
 
-def _of(values: Mapping[str, np.ndarray], homes: np.ndarray | slice) -> dict[str, np.ndarray]:
+def _over_zones(values: np.ndarray) -> np.ndarray:
+    """NumPy is slow to sum along so short an axis."""
+    return values[:, 0] + values[:, 1] + values[:, 2]
+
+
+def _of(values: Mapping[str, np.ndarray], homes: np.ndarray | slice) -> Mapping[str, np.ndarray]:
+    if isinstance(homes, slice):  # all of them
+        return values
     return {name: each[homes] for name, each in values.items()}
 
 

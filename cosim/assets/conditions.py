@@ -114,6 +114,8 @@ class Conditions:
 
     def _parts(self, name: str, total: np.ndarray) -> np.ndarray:
         was, parts = (a[: len(total)] for a in self.splits.get(name, (total, total[:, None])))
+        if (total == was).all():
+            return parts.copy()
         whole = parts.sum(axis=1, keepdims=True)
         even = np.full(parts.shape, 1 / max(parts.shape[1], 1))
         return parts + np.divide(parts, whole, even, where=whole > 0) * (total - was)[:, None]
@@ -210,6 +212,7 @@ class Timeline:
         self.files += self._visits.files
         self.notes += self._visits.notes
         self._true_visits = lru_cache(days_kept)(self._visits.true_day)
+        self.now = lru_cache(1)(self._now)
         self._expected_day = lru_cache(days_kept)(self._make_expected_day)
 
     def wind_kw(self, wind_m_per_s: np.ndarray) -> np.ndarray:
@@ -238,17 +241,27 @@ class Timeline:
         at = np.arange(first, first + steps) - self.first
         if at[0] < 0 or first + steps > self.stop:
             raise IndexError(f"steps {first} to {first + steps} lie outside the timeline")
+        wind_kw, pv_kw, asked_kg = self._wind_kw[at], self._pv_kw[at], self._asked_kg[at]
+        all_asked_kg = asked_kg.sum(axis=1)
         return Conditions(
             outdoors=self._outdoors[at],
-            wind_kw=self._wind_kw[at],
+            wind_kw=wind_kw,
             wind_range_kw=self._wind_kw[at, None],
-            pv_kw=self._pv_kw[at],
+            pv_kw=pv_kw,
             homes=self.habits(first, steps) if homes else {},
             loads_kw=self._loads_kw[at],
-            hydrogen_asked_kg=self._asked_kg[at].sum(axis=1),
+            hydrogen_asked_kg=all_asked_kg,
             own_change_kva=self.own.change_kva(self.own_factors[at]),
             **self.prices.window(first, steps),
-        ).split(self._green_kw[at], self._asked_kg[at])
+            splits={
+                "green": (wind_kw + pv_kw, self._green_kw[at]),
+                "asked": (all_asked_kg, asked_kg),
+            },
+        )
+
+    def _now(self, step: int) -> Conditions:
+        """One step without the homes, which all assets share and none may write to."""
+        return self.window(step, 1, homes=False)
 
     def own_kva(self, step: int) -> dict[str, np.ndarray]:
         """What the feeder's own loads and generators draw, for the power flow, if they vary."""
@@ -275,6 +288,8 @@ class Timeline:
             (day(number), slice(max(first - number * length, 0), first + steps - number * length))
             for number in range(first // length, (first + steps - 1) // length + 1)
         ]
+        if len(pieces) == 1:
+            return {name: values[pieces[0][1]].copy() for name, values in pieces[0][0].items()}
         return {
             name: np.concatenate([series[name][rows] for series, rows in pieces])
             for name in pieces[0][0]

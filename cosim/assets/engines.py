@@ -172,12 +172,14 @@ class TwinHomes(Stateful):
         index = population.kind_index[homes]
         highest = [k.house.recovered_heat_max_tank_degc if k.house else 0.0 for k in kinds]
         self._heated_up_to_degc = np.array(highest)[index]
-        self._has_output = {
+        has_output = {
             name: np.array([k.name in twins and name in twins[k.name].outputs for k in kinds])[
                 index
             ]
             for name in {name for twin in twins.values() for name in twin.outputs}
         }
+        self._outputs = set(has_output)
+        self._lacks = {name: ~has for name, has in has_output.items() if not has.all()}
 
     def step(
         self, step: int, inputs: Mapping[str, np.ndarray], outdoors: Outdoors
@@ -188,11 +190,9 @@ class TwinHomes(Stateful):
             offered_kw=inputs.get(HEAT_OFFER, 0.0),
             offered_up_to_degc=self._heated_up_to_degc,
         )
-        return {
-            name: np.where(self._has_output[name], values, np.nan)
-            for name, values in outputs.items()
-            if name in self._has_output
-        }
+        for name, lacks in self._lacks.items():
+            outputs[name][lacks] = np.nan
+        return {name: values for name, values in outputs.items() if name in self._outputs}
 
     def close(self) -> None:
         pass

@@ -13,6 +13,7 @@ from buildings.house.storage import (
     screed_kwh_per_kw,
 )
 from cosim.assets.population import Population
+from cosim.assets.step import or_zero
 from cosim.clock import Clock
 
 _FLOOR_SHARES = {"living_degc": 0.2, "downstairs_degc": 0.3, "upstairs_degc": 0.5}
@@ -43,10 +44,10 @@ class Fabric:
         """Call once for every step, from the first of the warm-up."""
         if step == self._first + self._first_steps:
             self._meter.repeat_since_start(self._first_steps)
-        room_degc = np.sum([share * outputs[room] for room, share in _FLOOR_SHARES.items()], axis=0)
-        return np.nan_to_num(outputs.get("emitter_kwh", 0.0)) + self._meter.step(
+        room_degc = sum(share * outputs[room] for room, share in _FLOOR_SHARES.items())
+        return or_zero(outputs.get("emitter_kwh", 0.0)) + self._meter.step(
             np.where(np.isnan(room_degc), outputs["zone_degc"], room_degc),
-            self._screed_kwh_per_kw * np.nan_to_num(outputs["space_heat_kw"]),
+            self._screed_kwh_per_kw * or_zero(outputs["space_heat_kw"]),
         )
 
     def snapshot(self) -> np.ndarray:

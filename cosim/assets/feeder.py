@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cosim.assets.base import Asset, Context
 from cosim.assets.layout import Layout
-from cosim.assets.step import HomesStep
+from cosim.assets.step import HomesStep, or_zero
 from cosim.errors import errors_for_key
 from cosim.signals import Command, Input, Output, Signal
 from cosim.study.schema import Network
@@ -116,7 +116,7 @@ class Grid(Asset):
         Its taps settle anew, while the homes' inverters keep their output. With no ``step``, the
         feeder's own loads and generators are at their means.
         """
-        layout, off_kw = self.context.layout, np.nan_to_num(deferrable_kw)
+        layout, off_kw = self.context.layout, or_zero(deferrable_kw)
         p_kw, q_kvar = layout.powers(home_kw, home_kvar, loads_kw, station_kw, generation_kw)
         given, homes, inverters = self._tap_orders(tap_position), layout["home"], None
         made_kw = self._own_generation_kw

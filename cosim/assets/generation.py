@@ -16,6 +16,6 @@ class Generation(Asset):
     STATE = ()
 
     def step(self, step: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
-        now = self.context.timeline.window(step, 1, homes=False)
+        now = self.context.timeline.now(step)
         wind_kw, pv_kw = float(now.wind_kw[0]), float(now.pv_kw[0])
         return {"p_kw": now.generation_kw[0], "wind_kw": wind_kw, "pv_kw": pv_kw}

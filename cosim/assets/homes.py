@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ from cosim.assets.engines import (
 )
 from cosim.assets.fabric import Fabric
 from cosim.assets.population import Population
-from cosim.assets.step import HomesStep
+from cosim.assets.step import HomesStep, or_zero
 from cosim.clock import SHUFFLE_HOURS
 from cosim.errors import InputError, SimulationError
 from cosim.signals import Command, Input, Output, of_kind
@@ -250,6 +251,15 @@ class Homes(Asset):
             own["tank_setpoint_degc"] += stream(context.seed, "start").uniform(*_SHUFFLE_K, count)
         return own
 
+    @cached_property
+    def _obeyed(self) -> list[tuple[Command, np.ndarray, float]]:
+        """Each command, the homes that obey it, and its value in the others."""
+        homes = self.population
+        return [
+            (c, homes.controlled & (homes.has_heat_pump | (c not in self._heating)), self._own(c))
+            for c in of_kind(Command, self.signals)
+        ]
+
     def _own(self, command: Command) -> float:
         """The value that leaves a home to itself."""
         is_setpoint = command.name == "tank_setpoint_degc"
@@ -257,14 +267,12 @@ class Homes(Asset):
 
     def step(self, step: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         homes, when, given = self.population, self.context.clock.label(step), {}
-        for command in of_kind(Command, self.signals):
+        for command, obeys, own in self._obeyed:
             values = command.checked(inputs[command.name], homes.names, when)
-            obeys = homes.controlled & (homes.has_heat_pump | (command not in self._heating))
-            if command.name not in self._own_ports or not np.isnan(values).all():
-                given[command.name] = np.where(
-                    obeys & ~np.isnan(values), values, self._own(command)
-                )
-        waste_kw = np.broadcast_to(inputs["waste_heat_kw"], len(self._piped))
+            is_unset = np.isnan(values)
+            if command.name not in self._own_ports or not is_unset.all():
+                given[command.name] = np.where(obeys & ~is_unset, values, own)
+        waste_kw = np.full(len(self._piped), inputs["waste_heat_kw"])
         if offers_kw := [
             piped * min(keys.efficiency * heat_kw / piped.sum(), keys.max_kw_per_home)
             for (piped, keys), heat_kw in zip(self._piped, waste_kw, strict=True)
@@ -294,11 +302,13 @@ class Homes(Asset):
 
     def _advance(self, step: int, given: Mapping[str, np.ndarray]) -> HomesStep:
         context, count = self.context, len(self.population)
-        conditions = context.timeline.window(step, 1)
+        conditions = replace(context.timeline.now(step), homes=context.timeline.habits(step, 1))
         inputs = self._inputs(conditions, given)
-        outputs = {name: np.full(count, np.nan) for name in (c.name for c in self.columns)}
+        unset = np.full((len(self.columns), count), np.nan)
+        outputs = {column.name: row for column, row in zip(self.columns, unset, strict=True)}
         for engine in self._engines:
-            own = {name: values[engine.homes] for name, values in inputs.items()}
+            at = slice(None) if len(engine.homes) == count else engine.homes
+            own = {name: values[at] for name, values in inputs.items()}
             try:
                 answer = engine.step(step, own, conditions.outdoors[0])
             except EngineError as error:
@@ -306,7 +316,7 @@ class Homes(Asset):
             for name, values in answer.items():
                 if name not in outputs:
                     outputs[name] = np.full(count, np.nan)
-                outputs[name][engine.homes] = values
+                outputs[name][at] = values
         if not np.isfinite(outputs["p_kw"]).all():
             name = self.population.names[np.isfinite(outputs["p_kw"]).argmin()]
             raise SimulationError(f"{context.clock.label(step)}: {name} gave no finite p_kw")
@@ -320,10 +330,10 @@ class Homes(Asset):
             given = {**given, "export_limit_kw": np.minimum(given["export_limit_kw"], fixed_kw)}
         self._step_devices(step, conditions, given, outputs)
         over_kw = np.maximum(-outputs["p_kw"] - given["export_limit_kw"], 0)
-        outputs["pv_curtailed_kw"] = np.minimum(over_kw, np.nan_to_num(outputs["pv_kw"]))
+        outputs["pv_curtailed_kw"] = np.minimum(over_kw, or_zero(outputs["pv_kw"]))
         outputs["pv_kw"] -= outputs["pv_curtailed_kw"]
         outputs["p_kw"] += outputs["pv_curtailed_kw"]
-        consumed_kw = np.maximum(outputs["p_kw"] + np.nan_to_num(outputs["pv_kw"]), 0)
+        consumed_kw = np.maximum(outputs["p_kw"] + or_zero(outputs["pv_kw"]), 0)
         outputs["q_kvar"] = consumed_kw * context.layout.home_kvar_per_kw
         inputs = {name: np.where(self.has_input[name], v, np.nan) for name, v in inputs.items()}
         has_setpoint = self.has_input["zone_setpoint_degc"] | self.has_input["other_setpoint_degc"]

@@ -87,8 +87,8 @@ class Loads(Asset):
 
     def step(self, step: int, inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         clock, timeline = self.context.clock, self.context.timeline
-        p_kw = timeline.window(step, 1, homes=False).loads_kw[0]
-        if step < 0:
+        p_kw = timeline.now(step).loads_kw[0].copy()
+        if step < 0 and len(p_kw):
             first_kw = timeline.window(0, 1, homes=False).loads_kw[0]
             p_kw = np.nan_to_num(np.where(np.isnan(p_kw), first_kw, p_kw))
         if self._group is not None:

@@ -44,6 +44,8 @@ def commands_of(settings: Mapping[str, schema.Station]) -> tuple[Command, ...]:
 
 def _total(name: str, values: np.ndarray) -> Any:
     """Over the stations: the lowest pressure, the hottest and most aged stacks, and else sums."""
+    if len(values) == 1 and values.dtype != bool:
+        return values.item()
     if len(values) and name.endswith(("_degc", "_mv")):
         return values.max().item()
     return (values.min() if len(values) and name.endswith("_bar") else values.sum()).item()
@@ -132,17 +134,15 @@ class Stations(Asset):
         """The loads that came with the feeder are served first too."""
         clock, names = self.context.clock, list(self.settings)
         wind_kw, pv_kw = inputs["wind_kw"], inputs["pv_kw"]
-        now = self.context.timeline.window(step, 1, homes=False)
+        now = self.context.timeline.now(step)
         if wind_kw is None or pv_kw is None:  # in a world of the user's own, which has no turbine
             wind_kw, pv_kw = float(now.wind_kw[0]), float(now.pv_kw[0])
-        own_kw = self.context.layout.own_kw + self.context.timeline.own_change_kw(step)
+        own_kw = self.context.layout.own_kw + float(now.own_change_kw[0])
         spare_kw = wind_kw + pv_kw - inputs["demand_kw"] - own_kw
         left_kw = spare_kw - (expected_kw := inputs["added_kw"])
         unhindered_kw = left_kw + float(np.nansum(inputs["heat_pump_kw"]))
-        orders = [
-            c.checked(inputs.get(c.name, c.default), names, clock.label(step))
-            for c in self._commands
-        ]
+        when = clock.label(step)
+        orders = [c.checked(inputs.get(c.name, c.default), names, when) for c in self._commands]
         rows, given = [], zip(*orders, strict=True)
         for keys, station, unhindered, supply, (limit_kw, import_kw, compressor, *own) in zip(
             self.settings.values(),

@@ -16,9 +16,14 @@ RUNNING_KW = 0.05
 """A heat pump whose ``working_kw`` is more than this is running."""
 
 
+def or_zero(values: np.ndarray | float) -> np.ndarray:
+    """With 0 for NaN. ``np.nan_to_num`` takes five times as long."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def working_kw(outputs: Mapping[str, np.ndarray]) -> np.ndarray:
     """What heat pumps take besides the standby of those that report one."""
-    return outputs["heat_pump_kw"] - np.nan_to_num(outputs.get("standby_kw", 0.0))
+    return outputs["heat_pump_kw"] - or_zero(outputs.get("standby_kw", 0.0))
 
 
 @dataclass(frozen=True)

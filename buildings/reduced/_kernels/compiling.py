@@ -46,7 +46,9 @@ def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
 def part(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that kernels call. Python can still call it, with arrays too."""
-    return numba.extending.register_jitable(error_model="numpy")(function)
+    return numba.extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)(
+        function
+    )
 
 
 @functools.cache
