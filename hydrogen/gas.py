@@ -101,16 +101,30 @@ def pressure_bar(h2_kg: float, volume_m3: float, temperature_k: float, model: Ga
 @lru_cache(maxsize=64)  # a station asks again and again while its vessels rest
 def _real_pa(mol_per_m3: float, temperature_k: float) -> float:
     """``p = rho R T (1 + delta d(alpha)/d(delta))``, with alpha the residual Helmholtz energy."""
-    delta, tau = mol_per_m3 / _REDUCING_MOL_PER_M3, _REDUCING_K / temperature_k
-    z = 1.0
-    for n, t, d in _POLYNOMIAL:
-        z += n * tau**t * delta**d * d
-    for n, t, d in _EXPONENTIAL:
-        z += n * tau**t * delta**d * math.exp(-delta) * (d - delta)
-    for n, t, d, eta, epsilon, beta, gamma in _GAUSSIAN:
-        bell = math.exp(-eta * (delta - epsilon) ** 2 - beta * (tau - gamma) ** 2)
-        z += n * tau**t * delta**d * bell * (d - 2 * eta * delta * (delta - epsilon))
+    delta, z = mol_per_m3 / _REDUCING_MOL_PER_M3, 1.0
+    polynomial, exponential, gaussian = _at_temperature(temperature_k)
+    for n, d in polynomial:
+        z += n * delta**d * d
+    for n, d in exponential:
+        z += n * delta**d * math.exp(-delta) * (d - delta)
+    for n, d, eta, epsilon in gaussian:
+        bell = math.exp(-eta * (delta - epsilon) ** 2)
+        z += n * delta**d * bell * (d - 2 * eta * delta * (delta - epsilon))
     return z * mol_per_m3 * _LEACHMAN_R * temperature_k
+
+
+@lru_cache(maxsize=16)
+def _at_temperature(temperature_k: float) -> tuple[list[tuple[float, ...]], ...]:
+    """The three kinds of term, with all that depends on tau taken into N."""
+    tau = _REDUCING_K / temperature_k
+    return (
+        [(n * tau**t, d) for n, t, d in _POLYNOMIAL],
+        [(n * tau**t, d) for n, t, d in _EXPONENTIAL],
+        [
+            (n * tau**t * math.exp(-beta * (tau - gamma) ** 2), d, eta, epsilon)
+            for n, t, d, eta, epsilon, beta, gamma in _GAUSSIAN
+        ],
+    )
 
 
 def _real_mol_per_m3(p_pa: float, temperature_k: float) -> float:

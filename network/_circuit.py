@@ -8,17 +8,19 @@ the whole balanced system or one of three phases.
 
 import contextlib
 import copy
+import inspect
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
+from pandapower.auxiliary import _init_runpp_options
 from pandapower.build_bus import _add_ext_grid_sc_impedance
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
+from pandapower.run import runpp
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -27,6 +29,12 @@ from network._feeder import Feeder
 from network.errors import FeederError, _listed
 
 BASE_KVA = 1000.0
+_AS_IN_RUNPP = {
+    name: given.default
+    for name, given in inspect.signature(runpp).parameters.items()
+    if name in inspect.signature(_init_runpp_options).parameters
+    and given.default is not given.empty
+}
 _A = np.exp(2j * np.pi / 3)
 _FORTESCUE = np.array([[1, 1, 1], [1, _A**2, _A], [1, _A, _A**2]])  # zero, positive, negative
 
@@ -51,14 +59,14 @@ class Circuit:
         if three_phase:
             _check_three_phase(feeder, self.net)
         self._read(self._cases())
-        self._factorise(feeder.name)
+        self._name = feeder.name
+        self.factorise()
 
     def _cases(self) -> list[dict[str, Any]]:
         """pandapower's per-unit tables for each sequence, as its solvers would make them."""
         net = self.net
         with quiet():
-            with contextlib.suppress(pp.LoadflowNotConverged):
-                pp.runpp(net, numba=False)  # the only public way to set its options
+            _init_runpp_options(net, **_AS_IN_RUNPP, numba=False)
             if self.phases == 1:
                 return [_pd2ppc(net)[1]]
             net._options["mode"] = "pf_3ph"
@@ -99,22 +107,33 @@ class Circuit:
         self.percent_per_pu = 100 * base_ka / described[["from_ka", "to_ka"]].to_numpy(float).T
         self.branches = described.drop(columns=["from_ka", "to_ka"])
 
-    def _factorise(self, name: str) -> None:
+    def admittance(self, sequence: int, branches: Any = slice(None)) -> sparse.csc_array:
+        """The matrix Y of one sequence, with all shunts and these branches."""
+        ends, everywhere = self.ends[:, branches], np.arange(self.size)
+        row = np.concatenate([ends[[0, 0, 1, 1]].ravel(), everywhere])
+        column = np.concatenate([ends[[0, 1, 0, 1]].ravel(), everywhere])
+        of_branches = self.y_branch[..., sequence][:, :, branches].ravel()
+        entries = np.concatenate([of_branches, self.y_shunt[:, sequence]])
+        return sparse.csc_array((entries, (row, column)))
+
+    def projection(self, sequence: int) -> np.ndarray:
+        """The matrix that leaves only this sequence of a junction's voltages."""
+        return np.outer(self._to_phase[:, sequence], self._to_sequence[sequence])
+
+    def factorise(self) -> None:
         self._factors = []
         self._free = []
         sequences = np.zeros((self.size, self.phases), dtype=complex)
-        everywhere = np.arange(self.size)
-        row = np.concatenate([self.ends[[0, 0, 1, 1]].ravel(), everywhere, self.slack])
-        column = np.concatenate([self.ends[[0, 1, 0, 1]].ravel(), everywhere, self.slack])
-        entries = np.vstack([self.y_branch.reshape(-1, self.phases), self.y_shunt, self.y_source])
+        everywhere, at_slack = np.arange(self.size), (self.slack, self.slack)
         for sequence in range(self.phases):
-            y = sparse.csc_array((entries[:, sequence], (row, column)))
+            y = self.admittance(sequence)
+            y += sparse.csc_array((self.y_source[:, sequence], at_slack), y.shape)
             held = sequence == self.positive
             free = np.setdiff1d(everywhere, self.slack) if held else everywhere
             try:
                 factor = splu(y[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A")
             except RuntimeError as error:
-                raise FeederError(f"{name}: its admittance matrix is singular") from error
+                raise FeederError(f"{self._name}: its admittance matrix is singular") from error
             if held:
                 sequences[self.slack, sequence] = self.slack_pu
                 sequences[free, sequence] = -factor.solve(y[free][:, self.slack] @ self.slack_pu)
@@ -139,7 +158,7 @@ class Circuit:
             kv = trafo[column].to_numpy(float, copy=True)
             kv[rows] *= factors
             trafo[column] = kv
-        other._factorise(self.net.name)
+        other.factorise()
         return other
 
     def to_phases(self, sequences: np.ndarray) -> np.ndarray:

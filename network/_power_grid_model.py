@@ -12,6 +12,8 @@ import power_grid_model as pgm
 from power_grid_model.errors import IterationDiverge, SparseMatrixError
 
 from network._circuit import Circuit
+from network._fixed_point import FixedPoint
+from network._reduction import reduced
 from network.errors import FeederError, _listed
 
 _VOLTS, _WATTS = 1e3, 1e6  # every node is rated 1 kV, so that 1 pu on 1 MVA is 1 ohm
@@ -24,6 +26,7 @@ _METHODS = ("iterative_current", "newton_raphson")  # the quicker, then the one 
 
 class PowerGridModel:
     def __init__(self, circuit: Circuit, loaded: np.ndarray) -> None:
+        circuit, loaded, self._spread = reduced(circuit, loaded)
         self._circuit = circuit
         self._data: dict[Any, np.ndarray] = {}
         self._count = 0
@@ -40,6 +43,11 @@ class PowerGridModel:
         self._load_update: Any = {kind: self._loads}
         self._source_update: Any = {"source": self._sources}
         self._emf_pu = np.empty(0)
+        self._guess = None
+        if not self._balanced:
+            into_feeder = circuit.admittance(circuit.positive)[circuit.slack].toarray()
+            # The fall across each source's impedance, for a volt of the positive sequence anywhere.
+            self._guess = FixedPoint(circuit, loaded), into_feeder / circuit.y_source[:, 2:]
 
     def _blank_update(self, component: Any) -> np.ndarray:
         rows = pgm.initialize_array("update", component, len(self._data[component]))
@@ -118,23 +126,32 @@ class PowerGridModel:
         self._add_branches("line", line, r1=z1.real, x1=z1.imag, r0=z0.real, x0=z0.imag, **no_shunt)
 
     def __call__(self, s_pu: np.ndarray) -> np.ndarray | None:
-        circuit = self._circuit
+        """pandapower's slack holds its positive sequence at the bus, while this source sits behind
+        its impedance. So it is raised by the fall until the two agree, from a guess of that fall.
+        """
+        circuit, emf = self._circuit, self._circuit.slack_pu
+        if self._guess is not None and (v := self._guess[0](s_pu)) is not None:
+            emf = emf + self._guess[1] @ circuit.to_sequences(v)[:, circuit.positive]
+        for _ in range(_SOURCE_CORRECTIONS):
+            # The network is linear, so other loads can stand for another voltage of one source.
+            scale = emf[0] / circuit.slack_pu[0]
+            self._draw(s_pu / abs(scale) ** 2)
+            v = self._solve(circuit.slack_pu if len(emf) == 1 else emf / scale)
+            if v is None:
+                return None
+            v *= scale
+            drop = circuit.slack_pu - circuit.to_sequences(v[circuit.slack])[:, circuit.positive]
+            if np.abs(drop).max() < 1e-7:
+                spread = self._spread
+                return v if spread is None else (spread @ v.ravel()).reshape(-1, circuit.phases)
+            emf = emf + drop
+        return None
+
+    def _draw(self, s_pu: np.ndarray) -> None:
         s_va = np.zeros(self._loads["p_specified"].shape, dtype=complex)
         s_va.flat[self._slots] = s_pu * _WATTS
         self._loads["p_specified"], self._loads["q_specified"] = s_va.real, s_va.imag
         self._model.update(update_data=self._load_update)
-        # pandapower's slack holds its positive sequence at the bus, while this source sits
-        # behind its impedance: raise it by the drop until the two agree.
-        emf = circuit.slack_pu
-        for _ in range(_SOURCE_CORRECTIONS):
-            v = self._solve(emf)
-            if v is None:
-                return None
-            drop = circuit.slack_pu - circuit.to_sequences(v[circuit.slack])[:, circuit.positive]
-            if np.abs(drop).max() < 1e-7:
-                return v
-            emf = emf + drop
-        return None
 
     def _solve(self, emf_pu: np.ndarray) -> np.ndarray | None:
         if not np.array_equal(emf_pu, self._emf_pu):  # a change of source costs a factorisation

@@ -212,7 +212,7 @@ class Timeline:
         self.files += self._visits.files
         self.notes += self._visits.notes
         self._true_visits = lru_cache(days_kept)(self._visits.true_day)
-        self.now = lru_cache(1)(self._now)
+        self.now = lru_cache(100)(self._now)  # assets may each take a block of steps in turn
         self._expected_day = lru_cache(days_kept)(self._make_expected_day)
 
     def wind_kw(self, wind_m_per_s: np.ndarray) -> np.ndarray:

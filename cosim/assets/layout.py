@@ -76,6 +76,12 @@ class Layout:
         """The mean net demand of the loads and generators that came with the feeder."""
         return own_demand_kw(self.feeder)
 
+    @property
+    def answers_voltage(self) -> bool:
+        """Whether inverters or loads may change their power within a power flow, uncommanded."""
+        feeder = self.feeder
+        return bool(self.inverters_are_set or feeder.inverters or feeder.voltage_dependence)
+
     def buses(self, name: str) -> list[int]:
         return [connection.bus for connection in self.groups[name].connections]
 

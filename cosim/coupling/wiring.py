@@ -11,6 +11,7 @@ from mosaik_api_v3.connection import RemoteException
 
 from cosim.assets.base import Asset
 from cosim.coupling import SIM_CONFIG
+from cosim.coupling.blocks import Blocks, BlockSimulator
 from cosim.coupling.simulator import AssetSimulator, model_of
 from cosim.errors import InputError
 from cosim.failures import JoinedError
@@ -26,13 +27,20 @@ def run_assets(
     seconds: dict[str, float],
     join: Join | None,
     stop: threading.Event,
+    block_steps: int = 1,
 ) -> None:
     """Run in a thread of its own, since mosaik needs an event loop and Jupyter already has one.
 
     On Ctrl-C this sets ``stop``, which the recorder answers at the end of the step under way.
     Time 0 is the start of the first step, and each asset's ``latest`` is of the step before it.
+    With ``block_steps`` over 1 no asset may depend on an input of the step before.
     """
     errors: list[BaseException] = []
+    clock = assets["control"].context.clock
+    simulator = BlockSimulator if block_steps > 1 else AssetSimulator
+    options: dict[str, Any] = {"seconds": seconds, "first_step": steps.start}
+    if block_steps > 1:
+        options["blocks"] = Blocks(block_steps, clock.steps_per_day, steps.stop)
     done = threading.Event()
 
     def note_remote_error(task: asyncio.Task[Any]) -> None:
@@ -56,17 +64,16 @@ def run_assets(
         asyncio.set_event_loop(loop)
         try:
             with mosaik.World(
-                SIM_CONFIG | {"Asset": {"python": f"{AssetSimulator.__module__}:AssetSimulator"}},
+                SIM_CONFIG | {"Asset": {"python": f"{simulator.__module__}:{simulator.__name__}"}},
                 cache=False,
                 skip_greetings=True,
                 configure_logging=False,
                 asyncio_loop=loop,
             ) as world:
-                entities = _wire(world, assets, seconds, steps.start)
+                entities = _wire(world, assets, options)
                 if join is not None:
                     join(world, entities)
-                until = len(steps) * assets["control"].context.clock.step_s
-                world.run(until, print_progress=False, lazy_stepping=True)
+                world.run(len(steps) * clock.step_s, print_progress=False, lazy_stepping=True)
         except BaseException as error:
             errors.append(error)
         finally:
@@ -90,14 +97,10 @@ def inputs_of(asset: Asset) -> list[Input]:
     return commanded * bool(of_kind(Command, asset.signals)) + of_kind(Input, asset.signals)
 
 
-def _wire(
-    world: Any, assets: Mapping[str, Asset], seconds: dict[str, float], first_step: int
-) -> dict[str, Any]:
+def _wire(world: Any, assets: Mapping[str, Asset], options: Mapping[str, Any]) -> dict[str, Any]:
     entities = {}
     for name, asset in assets.items():
-        simulator = world.start(
-            "Asset", sim_id=model_of(asset), asset=asset, seconds=seconds, first_step=first_step
-        )
+        simulator = world.start("Asset", sim_id=model_of(asset), asset=asset, **options)
         entities[name] = getattr(simulator, model_of(asset))()
     for name, asset in assets.items():
         for signal in inputs_of(asset):

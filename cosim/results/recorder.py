@@ -137,10 +137,7 @@ class Recorder:
             members["tariffs"] = {"group": groups}
         if grid.tap_changers:
             members["taps"] = {"transformer": grid.tap_changers}
-        feeder = layout.feeder
-        self._curtails = bool(
-            layout.inverters_are_set or feeder.inverters or feeder.voltage_dependence
-        )
+        self._curtails = layout.answers_voltage
         self._optional = members.keys() & {"loads", "stations", "tariffs", "taps"}
         self.tables = TableWriter(folder, grid.context.clock, members, first_step)
 

@@ -27,6 +27,9 @@ from cosim.simulation.log import RunLog
 from cosim.simulation.setup import Setup
 from network.feeder import net_to_save
 
+_BLOCK_STEPS = 96
+_BLOCK_HOME_STEPS = 100_000  # all of a block's outputs are held until it is recorded
+
 
 class Community:
     """``step`` is the one under way."""
@@ -70,7 +73,7 @@ class Community:
             self._recorder = Recorder(log.folder, setup.study, names, assets["feeder"], self.step)
             stack.callback(self._recorder.tables.close)
             if steps := range(self.step, clock.steps):
-                run_assets(assets, steps, log.seconds, self._join, self._stop)
+                run_assets(assets, steps, log.seconds, self._join, self._stop, self._block_steps())
             if self.step < clock.steps:
                 where = clock.label(self.step)
                 raise SimulationError(f"{where}: a joined simulator stopped the run")
@@ -120,7 +123,7 @@ class Community:
             assets["feeder"].begin(homes.past[-1])
             assets["station"].begin_warm_up()
             assets["recorder"], self.step = EndOfStep(setup.context, count), -lead
-            run_assets(assets, range(-lead, 0), {}, None, self._stop)
+            run_assets(assets, range(-lead, 0), {}, None, self._stop, self._block_steps())
             for asset in assets.values():
                 asset.end_warm_up()
         if not leads_in:
@@ -136,6 +139,15 @@ class Community:
             return clock.steps
         leads_in = self._log.manifest["engines"]["controller_in_warm_up"] and not is_uncontrolled
         return -clock.lead_in_steps if leads_in else 0
+
+    def _block_steps(self) -> int:
+        """How many steps each asset takes in its turn: many, if none answers another's last."""
+        setup = self._setup
+        # A station expects the feeder to curtail what it last did.
+        is_told = setup.wiring.answers_voltage and setup.study.station_tables
+        if self._homes_are_alone_until() < setup.clock.steps or self._own or is_told:
+            return 1
+        return min(_BLOCK_STEPS, _BLOCK_HOME_STEPS // len(setup.homes))
 
     def _start_controller(self, stack: ExitStack, make: ControllerFactory) -> None:
         with self._log.timed("twins"):
