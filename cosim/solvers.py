@@ -59,12 +59,16 @@ class Solver:
 
     def __init__(self, name: str, model: pyo.ConcreteModel, time_limit_s: float) -> None:
         check_available(name)
-        self._model, self._time_limit_s = model, time_limit_s
+        self._name, self._model, self._time_limit_s = name, model, time_limit_s
         self._is_highs = name == "highs"
-        self._solver = Highs() if self._is_highs else pyo.SolverFactory(name)
-        self._spent_s = 0.0
         self.failure = ""
         """What the solver said when it last found no optimum."""
+        self.forget()
+
+    def forget(self) -> None:
+        """Make the next solve start cold."""
+        self._solver = Highs() if self._is_highs else pyo.SolverFactory(self._name)
+        self._spent_s = 0.0
         if self._is_highs:
             config = self._solver.config
             config.load_solutions = config.raise_exception_on_nonoptimal_result = False
@@ -96,10 +100,6 @@ class Solver:
             self._solver.config.solver_options[option] = value
         return self._solve_with_highs(takes_best_so_far=True)
 
-    def duals(self) -> dict[Any, float]:
-        """Of the last optimum of HiGHS, by constraint."""
-        return dict(self._solution.get_duals())
-
     @own_thread_pool()
     def _solve_with_highs(self, takes_best_so_far: bool = False) -> Outcome:
         # HiGHS holds its limit against the time of all its runs together, not of the last one.
@@ -111,8 +111,7 @@ class Solver:
             has_best = ending.endswith("limit") and results.incumbent_objective is not None
             if not (takes_best_so_far and has_best):
                 return Outcome(ending)
-        self._solution = results.solution_loader
-        self._solution.load_vars()
+        results.solution_loader.load_vars()
         return Outcome(ending, True, results.objective_bound)
 
     def _solve_by_name(self) -> Outcome:

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyomo.environ as pyo
 
+from cosim.control.optimal.compiled import CompiledProgramme
 from cosim.solvers import Solver
 
 
@@ -70,16 +71,19 @@ class LinearProgramme:
         self.model = model = pyo.ConcreteModel()
         self._parts = {piece.name: Part(model, piece.name, groups, block_h) for piece in pieces}
         model.cost = pyo.Objective(expr=sum(p.add_to(self._parts[p.name]) for p in pieces))
-        self._options = solver_name, model, time_limit_s
-        self._solver = Solver(*self._options)
+        self._solver: Any = (
+            CompiledProgramme(model, time_limit_s)
+            if solver_name == "highs"
+            else Solver(solver_name, model, time_limit_s)
+        )
 
     def forget(self) -> None:
         """Make the next solve start cold, as it would in a run that is resumed at this point."""
-        self._solver = Solver(*self._options)
+        self._solver.forget()
 
     @property
     def failure(self) -> str:
-        return self._solver.failure
+        return str(self._solver.failure)
 
     def solve(
         self, inputs: Mapping[str, Mapping[str, Any]]
