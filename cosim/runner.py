@@ -14,6 +14,7 @@ from cosim.errors import InputError, SimulationError
 from cosim.failures import is_failure, machine_faults, original_error, reason
 from cosim.machine import one_thread
 from cosim.results import folder as folders
+from cosim.results.indicators.homes import with_totals_of
 from cosim.results.result import Result, open_result
 from cosim.results.tables import write_parquet
 from cosim.simulation.community import Community
@@ -97,7 +98,7 @@ def run(
                 _run_beside(setup, log, progress, has_given_code=bool(controller or join))
                 bound_kg = community.simulate()
                 progress("Writing the results", 0, 0)
-                conclude(setup.study, log, bound_kg, community.look_back)
+                concluded = conclude(setup.study, log, bound_kg, community.look_back)
         except BaseException as error:
             is_stop = not isinstance(error, Exception)
             with suppress(OSError, InputError):  # the first error is the one to tell of
@@ -107,7 +108,7 @@ def run(
             raise
         log.save("complete")
         folders.discard_partial(folder)
-    return open_result(folder)
+    return with_totals_of(concluded, open_result(folder))
 
 
 def _run_beside(setup: Setup, log: RunLog, progress: Progress, has_given_code: bool) -> None:

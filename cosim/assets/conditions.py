@@ -1,6 +1,7 @@
 """All that happens to a community whatever its controller does: weather, habits, prices, cars."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
@@ -18,6 +19,7 @@ from cosim.assets.prices import GroupPrices, Prices
 from cosim.clock import Clock
 from cosim.inputs.series import SeriesFile, read_events, read_series
 from cosim.inputs.weather import Weather
+from cosim.machine import cores_given
 from cosim.registry import HUBS
 from cosim.study.schema import Load, Station, Study
 from hydrogen.cars import Arrivals, draw_arrivals
@@ -27,7 +29,25 @@ from network.own_shapes import OwnShapes
 USES = ("occupants", "appliances_kw", "lighting_kw", "hot_water_l_per_s")
 PROGRAMMES = ("zone_setpoint_degc", "other_setpoint_degc", "immersion_setpoint_degc")
 
+_MANY_HOMES = 1000
+
 HomeSeries = dict[str, np.ndarray]
+
+
+class _DayAhead:
+    """Gives a day, and has a second core make the next meanwhile, up to the day ``last``."""
+
+    def __init__(self, make: Callable[[int], HomeSeries], last: int) -> None:
+        self._make, self._last = make, last
+        self._next: dict[int, Future[HomeSeries]] = {}
+
+    def __call__(self, number: int) -> HomeSeries:
+        begun, self._next = self._next.get(number), {}
+        if number < self._last:
+            beside = ThreadPoolExecutor(1, "cosim-habits")
+            self._next = {number + 1: beside.submit(self._make, number + 1)}
+            beside.shutdown(wait=False)
+        return self._make(number) if begun is None else begun.result()
 
 
 @dataclass(frozen=True)
@@ -207,7 +227,11 @@ class Timeline:
         # An occupant's day begins at 03:00. A day from midnight would take two of them to make.
         minutes_to_dawn = (180 - 60 * clock.start.hour - clock.start.minute) % 1440
         self._dawn_step = 60 * minutes_to_dawn // clock.step_s
-        self._true_day = lru_cache(days_kept)(self._make_true_day)
+        true_day: Callable[[int], HomeSeries] = self._make_true_day
+        if len(homes) >= _MANY_HOMES and cores_given() > 1:
+            last = (self.stop - 1 - self._dawn_step) // clock.steps_per_day
+            true_day = _DayAhead(true_day, last)
+        self._true_day = lru_cache(days_kept)(true_day)
         self._visits = CarVisits(study, homes.has_ev, clock)
         self.files += self._visits.files
         self.notes += self._visits.notes

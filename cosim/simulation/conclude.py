@@ -23,7 +23,7 @@ from cosim.study.schema import Study
 LookBack = Callable[[Result, Mapping[str, Any]], dict[str, Any]]
 
 
-def conclude(study: Study, log: RunLog, bound_kg: float | None, look_back: LookBack) -> None:
+def conclude(study: Study, log: RunLog, bound_kg: float | None, look_back: LookBack) -> Result:
     """A second core, if there is one, packs the tables while this one reads their blocks."""
     result, stop = Result(log.folder, log.manifest | {"status": "complete"}), threading.Event()
     with ThreadPoolExecutor(1, "cosim-tables") as beside:
@@ -56,6 +56,7 @@ def conclude(study: Study, log: RunLog, bound_kg: float | None, look_back: LookB
 
         with log.timed("report"):
             write_report([result], result.report)
+    return result
 
 
 def _passed_caps(study: Study, summary: Mapping[str, Any]) -> Iterator[str]:

@@ -4,8 +4,10 @@ import csv
 import math
 import re
 from array import array
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +46,12 @@ class Epw:
 
 def parse_epw(path: Path) -> Epw:
     """Read a file, or raise InputError with the line at fault."""
-    lines = _read_lines(path)
+    return deepcopy(_parsed(path, tuple(_read_lines(path))))
+
+
+@lru_cache(maxsize=1)  # the cases of a sweep read one file again and again
+def _parsed(path: Path, text: tuple[str, ...]) -> Epw:
+    lines = list(text)
     first, separator = _find_location(path, lines)
     body = next((i for i in range(first, len(lines)) if _ROW.match(lines[i])), None)
     if body is None:

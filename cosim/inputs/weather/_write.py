@@ -4,6 +4,7 @@ import calendar
 import re
 import unicodedata
 from datetime import date, timedelta
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,12 @@ def write_rows(epw: Epw, path: Path, first: date, rows: np.ndarray, rows_per_hou
     ]
     missing = [field.missing for field in f.FIELDS.values()]
     values = np.where(np.isnan(rows[:, f.DRY_BULB :]), missing, rows[:, f.DRY_BULB :])
+    body = _as_text(tuple(days), rows_per_hour, values.astype(float).tobytes())
+    path.write_text("\n".join(header) + "\n" + body, encoding="ascii", newline="\n")
+
+
+@lru_cache(maxsize=1)  # the cases of a sweep write the same year again and again
+def _as_text(days: tuple[date, ...], rows_per_hour: int, values: bytes) -> str:
     form = ",".join("%09d" if column == f.WEATHER_CODES else "%.7g" for column in f.FIELDS)
     minutes = range(60 // rows_per_hour, 61, 60 // rows_per_hour)
     stamps = (
@@ -42,10 +49,9 @@ def write_rows(epw: Epw, path: Path, first: date, rows: np.ndarray, rows_per_hou
         for hour in range(1, 25)
         for minute in minutes
     )
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write("\n".join(header) + "\n")
-        for stamp, row in zip(stamps, values, strict=True):
-            file.write(stamp + form % tuple(row.tolist()) + "\n")
+    rows = np.frombuffer(values).reshape(-1, len(f.FIELDS))
+    each = zip(stamps, rows, strict=True)
+    return "".join(stamp + form % tuple(row.tolist()) + "\n" for stamp, row in each)
 
 
 def _plain(text: str) -> str:

@@ -66,6 +66,12 @@ def by_home(result: Result) -> pd.DataFrame:
     return _TOTALS[result].copy()
 
 
+def with_totals_of(opened_before: Result, result: Result) -> Result:
+    """The same run opened again, which need not add up its homes a second time."""
+    _TOTALS[result] = by_home(opened_before)
+    return result
+
+
 def _totals(result: Result) -> pd.DataFrame:
     comfort, own_tank_degc = result.study["comfort"], result.study["homes"]["tank_setpoint_degc"]
     homes, step_h = result.home_list, result.step_h
