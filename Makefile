@@ -14,7 +14,7 @@ QUICK := tests/hydrogen tests/test_docs.py tests/test_exports.py tests/promises/
 	$(addprefix tests/network/test_,flow.py generation.py parts.py placement.py sensitivity.py) \
 	$(addprefix tests/cosim/test_,economics.py flexibility.py indicators.py programme.py series.py study.py)
 
-.PHONY: env demo lint quick test test-all bench
+.PHONY: env demo lint quick test test-all bench lock
 
 env: $(STAMP)
 
@@ -38,6 +38,11 @@ test-all: test
 
 bench: env
 	$(BIN)/python -m benchmarks
+
+# Keeps the versions that still fit. `make lock UPGRADE=1` takes the newest.
+lock: env
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python scripts/lock.py $(if $(UPGRADE),--upgrade)
 
 $(BIN)/python:
 ifeq ($(strip $(CONDA)),)

@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -28,6 +29,8 @@ def cache_folder() -> Path | None:
         return folder
     if _writable(folder := Path(platformdirs.user_cache_dir("community-cosim"))):
         return folder
+    if sys.platform == "win32":
+        return None
     # Anyone can make a folder of this name, so it counts only if it is the user's alone.
     folder = Path(tempfile.gettempdir()) / f"community-cosim-{os.getuid()}"
     if _writable(folder):

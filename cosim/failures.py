@@ -17,8 +17,8 @@ OUR_PACKAGES = ("buildings", "cosim", "hydrogen", "network")
 _DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MACHINE = (*_DISK, errno.EIO, errno.ESTALE, errno.ENOMEM, errno.EMFILE, errno.ENFILE)
 _HOOKS = ("decide", "finish")  # of a controller, wherever it is installed
-_OUR_FOLDERS = tuple(f"{Path(__file__).parents[1] / name}/" for name in OUR_PACKAGES)
-_LIBRARY_FOLDERS = tuple({f"{sysconfig.get_path(name)}/" for name in ("stdlib", "platstdlib")})
+_OUR_FOLDERS = tuple(f"{Path(__file__).parents[1] / name}{os.sep}" for name in OUR_PACKAGES)
+_LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) + os.sep for name in ("stdlib", "platstdlib")})
 
 
 class MachineError(SimulationError):
@@ -63,7 +63,7 @@ def machine_faults(where: object) -> Iterator[None]:
 
 def is_users(file: str) -> bool:
     """Whether a file of code is neither ours nor an installed library's."""
-    is_installed = "/site-packages/" in file or "/dist-packages/" in file
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
     return not (is_installed or file.startswith((*_OUR_FOLDERS, *_LIBRARY_FOLDERS, "<frozen ")))
 
 
@@ -77,10 +77,10 @@ def original_error(error: BaseException) -> BaseException:
         is_mosaiks = type(error).__module__.startswith("mosaik.")
         if not (is_mosaiks or (type(error) is RuntimeError and isinstance(first, StopIteration))):
             break
-        files = [frame.filename for frame in traceback.extract_tb(first.__traceback__)]
-        if any(file.endswith("mosaik_api_v3/connection.py") for file in files):
+        files = [Path(frame.filename) for frame in traceback.extract_tb(first.__traceback__)]
+        if any(file.match("mosaik_api_v3/connection.py") for file in files):
             break  # it did come from the link to another process
-        if all("/mosaik/" in file and not is_users(file) for file in files):
+        if all("mosaik" in file.parts and not is_users(str(file)) for file in files):
             break
         error = first
     return error
@@ -89,7 +89,7 @@ def original_error(error: BaseException) -> BaseException:
 def is_failure(error: BaseException) -> bool:
     """A simulator that calls ``sys.exit`` has failed. A signal's handler that does so has not."""
     return isinstance(error, Exception) or any(
-        frame.filename.endswith("mosaik/proxies.py") or frame.name in _HOOKS
+        Path(frame.filename).match("mosaik/proxies.py") or frame.name in _HOOKS
         for frame in traceback.extract_tb(error.__traceback__)
     )
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,7 +23,21 @@ def cores_given() -> int:
     quotas = [*_cgroup("cpu", "cpu.max"), *_cgroup("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     limits = [math.ceil(quota / period) for quota, period in quotas if quota > 0]
     limits += _slurm("SLURM_CPUS_PER_TASK") or _slurm("SLURM_CPUS_ON_NODE")
-    return min([len(os.sched_getaffinity(0)), *limits])
+    return min([_cores_in_reach(), *limits])
+
+
+def _cores_in_reach() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def open_files_allowed() -> float:
+    """The most that a process may raise its limit to."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    return most if most >= 0 else math.inf
 
 
 def homes_at_once() -> int:
@@ -32,7 +47,7 @@ def homes_at_once() -> int:
     few wait in line, but only where our affinity keeps them off other people's cores.
     """
     cores = cores_given()
-    return _IN_LINE * cores if 1 < cores == len(os.sched_getaffinity(0)) else cores
+    return _IN_LINE * cores if 1 < cores == _cores_in_reach() else cores
 
 
 def memory_given_mib() -> tuple[float, str]:

@@ -14,7 +14,7 @@ CABLE_A, MV_CABLE_A = 400, 330  # assumed
 
 
 def read_table(name: str) -> pd.DataFrame:
-    with (files("network") / "data" / name).open() as file:
+    with (files("network") / "data" / name).open(encoding="utf-8") as file:
         return pd.read_csv(file)
 
 

@@ -5,13 +5,14 @@ import subprocess
 import sys
 from functools import cache
 
-from buildings.engine._runner import caches
 from buildings.engine.install import find_install
 from buildings.errors import ModelError
 
 
 def why_not_folded() -> str | None:
     """None if the caches are folded. Raises ModelError if the attempt would crash a home."""
+    from buildings.engine._runner import caches  # which only Linux can import
+
     setting = os.environ.get(caches.SWITCH, "").strip().lower()
     if setting in caches.OFF:
         return f"{caches.SWITCH} is {setting}"
@@ -23,6 +24,8 @@ def why_not_folded() -> str | None:
 @cache
 def _trial(library: str) -> str | None:
     """In a process of its own, as a home does it."""
+    from buildings.engine._runner import caches
+
     command = [sys.executable, "-IS", caches.__file__, library]
     trial = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if trial.returncode:

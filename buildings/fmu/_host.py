@@ -9,7 +9,6 @@ import contextlib
 import importlib
 import json
 import os
-import resource
 import signal
 import socket
 import subprocess
@@ -64,6 +63,10 @@ def send(channel: socket.socket, message: object) -> None:
 
 def _allow_open_files(members: int) -> None:
     """Each member takes a socket, and the usual soft limit is 1,024 files."""
+    if sys.platform != "linux":
+        raise ModelError("FMUs run only on Linux. Use that, or a study with reduced-order homes.")
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft < members + 512:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(members + 1024, hard), hard))

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from buildings.engine import _runner
 from buildings.engine._prepare import prepare
-from buildings.engine.install import VERSION, find_install
+from buildings.engine.install import SHIM, VERSION, find_install
 from buildings.errors import ModelError
 from buildings.fmu._description import DEFAULT_TIMEOUTS_S, description_xml, model_identifier
 from buildings.ports import Model
@@ -64,7 +64,7 @@ def export_fmu(
     resources["shim.bin"] = _shim_settings(model, guid, zone_step_s)
     members = {
         "modelDescription.xml": description_xml(model, guid, year, int(step_s)),
-        f"binaries/linux64/{model_identifier(model)}.so": _read_shim(),
+        f"binaries/linux64/{model_identifier(model)}.so": SHIM.read_bytes(),
         **{f"resources/{name}": data for name, data in resources.items()},
     }
     return _write_archive(Path(out), members)
@@ -103,15 +103,6 @@ def _shim_settings(model: Model, guid: str, zone_step_s: int) -> bytes:
         *DEFAULT_TIMEOUTS_S,
         *starts,
     )
-
-
-def _read_shim() -> bytes:
-    path = Path(__file__).with_name("_shim.so")
-    if not path.is_file():
-        raise ModelError(
-            f"{path} has not been built. Install the package with pip, which compiles it."
-        )
-    return path.read_bytes()
 
 
 def _write_archive(out: Path, members: dict[str, bytes]) -> Path:

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from buildings.engine.install import VERSION, find_install
+from buildings.engine.install import VERSION, find_install, install_with_expand_objects
 from buildings.errors import ModelError
 from buildings.imported import _idf
 from buildings.imported._idf import IdfObject
@@ -44,7 +44,7 @@ def run(command: Sequence[str | Path], folder: Path, what: str) -> tuple[int, st
 
 def expand_templates(objects: list[IdfObject], where: str) -> list[IdfObject]:
     """The model with its HVACTemplate objects replaced by what they stand for."""
-    install = find_install()
+    install = install_with_expand_objects()
     with scratch_folder("expand") as folder:
         (folder / "Energy+.idd").symlink_to(install.idd)
         (folder / "in.idf").write_text(_idf.render(objects), encoding="utf-8")

@@ -1,12 +1,12 @@
 """The fields of each kind of object, in the engine's release and in others."""
 
 import functools
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from buildings.engine.install import VERSION, find_install
+from buildings.engine.install import VERSION
+from buildings.engine.schema import object_schemas
 from buildings.errors import ModelError
 from buildings.imported import _idd, _idf
 from buildings.imported._idf import IdfObject
@@ -83,24 +83,16 @@ def plain(value: str) -> str | float:
 def kinds(version: Version = VERSION) -> dict[str, Kind] | None:
     """The kinds of a release by their names in capitals, or None if its schema is not at hand."""
     if version == VERSION:
-        schemas = json.loads(find_install().schema.read_bytes())["properties"]
+        schemas = object_schemas(version) or {}
         return {name.upper(): _kind(name, schema) for name, schema in schemas.items()}
     if version == (8, 2):
         return _kinds_of_8_2()
-    return idd_kinds(version) if (8, 0) <= version < (8, 9) else _schema_kinds(version)
+    return idd_kinds(version) if (8, 0) <= version < (8, 9) else _slim(object_schemas(version))
 
 
 @functools.cache
 def idd_kinds(version: Version) -> dict[str, Kind] | None:
     return _slim(_idd.schemas(version))
-
-
-def _schema_kinds(version: Version) -> dict[str, Kind] | None:
-    from idfkit.schema import SchemaManager, load_schema_json
-
-    pattern = f"V{version[0]}-{version[1]}-*/Energy+.schema.epJSON*"
-    path = next(SchemaManager().bundled_dir.glob(pattern), None)
-    return _slim(load_schema_json(path)["properties"] if path else None)
 
 
 def _slim(schemas: Mapping[str, Mapping[str, Any]] | None) -> dict[str, Kind] | None:

@@ -106,7 +106,7 @@ def trial(
 
 def _any_weather() -> Path:
     """Names do not depend on the weather, so a sample that comes with EnergyPlus will do."""
-    folder = find_install().folder / "WeatherData"
+    folder = find_install().sample_weather
     samples = sorted(folder.glob("*Sterling*.epw")) or sorted(folder.glob("*.epw"))
     if not samples:
         raise ModelError(f"A trial run needs a weather file, and {folder} holds none.")

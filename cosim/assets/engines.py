@@ -216,9 +216,16 @@ def weather_to_fit(context: Context) -> Iterator[Path]:
 
 
 def twin_of(context: Context, kind: HomeKind) -> Twin:
-    """A kind's twin, fitted to EnergyPlus runs on the study's weather, or from the cache."""
+    """A kind's twin, fitted to EnergyPlus runs on the study's weather, or from the cache.
+
+    Where EnergyPlus cannot run, a bundled house has a bundled twin, and the run's notes say so.
+    """
+    from buildings.engine.install import why_no_engine
+    from buildings.house.bundled import fitted_twins
     from buildings.reduced.identify import identify
 
+    if kind.house and why_no_engine() and kind.house in fitted_twins():
+        return fitted_twins()[kind.house]
     clock, outdoors_for = context.clock, partial(outdoors_of, context.weather)
     with errors_for_key(f"the twin of {kind.name}"), weather_to_fit(context) as path:
         return identify(kind.model(), path, outdoors_for, clock.step_s, clock.start)

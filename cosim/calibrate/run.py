@@ -101,6 +101,7 @@ def _calibrate(
         raise InputError(f"reads = {reads!r}; expected one of {', '.join(PORTS)}")
     if study.weather.spell:
         raise InputError("weather.spell: expected it unset, as a fit runs on the meter's dates")
+    energyplus = find_install().version
     source, setup = _source(meter), prepare(study)
     readings = read_meter(source, reads, setup)
     if (readings.start, readings.days) != (study.time.start, study.time.days):
@@ -121,7 +122,7 @@ def _calibrate(
     fitted, kept = hours[: 24 * fit_days], hours[24 * fit_days :]
     held_out_scores = scores(kept, "fitted_kwh", readings.is_hourly)
     inputs = [file for file in (source.file, *setup.files) if file.is_file()]
-    figures = CALIBRATION.begin("calibration", inputs, energyplus=find_install().version)
+    figures = CALIBRATION.begin("calibration", inputs, energyplus=energyplus)
     figures |= {
         "name": study.name,
         "home": home.name,

@@ -10,7 +10,17 @@ from contextlib import suppress
 
 import typer
 
-from cosim.cli import calibrate, models, reinforce, reproduce, studies, sweep, upgrade, validate
+from cosim.cli import (
+    calibrate,
+    doctor,
+    models,
+    reinforce,
+    reproduce,
+    studies,
+    sweep,
+    upgrade,
+    validate,
+)
 from cosim.failures import OUR_PACKAGES, machine_faults
 
 app = typer.Typer(
@@ -33,6 +43,7 @@ app.command("upgrade")(upgrade.upgrade)
 app.command("calibrate")(calibrate.calibrate)
 app.command("reproduce")(reproduce.reproduce)
 app.command("validate")(validate.validate)
+app.command("doctor")(doctor.doctor)
 
 fmu = typer.Typer(help="Work with FMUs.", no_args_is_help=True, rich_markup_mode=None)
 fmu.command("export")(models.fmu_export)
@@ -57,7 +68,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is a Ctrl-C
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         signal.signal(signal.SIGHUP, _hang_up)
     try:
         with machine_faults("cosim"):

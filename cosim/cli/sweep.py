@@ -86,6 +86,9 @@ def sweep(
         str | None,
         Option(metavar="DEVICES", help="Find how many homes can have heat pumps, cars or PV."),
     ] = None,
+    container: Annotated[
+        Path | None, Option(metavar="IMAGE", help="Run Slurm's cases in this Apptainer image.")
+    ] = None,
 ) -> None:
     """Run many variants of a study, here or on a cluster, and tabulate them."""
     from cosim.cli.display import console
@@ -98,7 +101,7 @@ def sweep(
     arguments: dict[str, Any] = {
         "vary": parse_vary(vary or ()),
         "overrides": parse_overrides(assignments or ()),
-        "executor": _executor(workers, slurm, minutes, sbatch or [], no_wait, dask),
+        "executor": _executor(workers, slurm, minutes, sbatch or [], no_wait, dask, container),
         "retry_failed": retry_failed,
         "seeds": seeds,
         "only": only or None,
@@ -133,11 +136,12 @@ def _executor(
     sbatch: list[str],
     no_wait: bool,
     dask: str | None,
+    container: Path | None,
 ) -> Any:
     from cosim.sweep import Dask, Local, Slurm
 
-    if not slurm and (minutes is not None or sbatch or no_wait):
-        raise InputError("--minutes, --sbatch and --no-wait need --slurm")
+    if not slurm and (minutes is not None or sbatch or no_wait or container):
+        raise InputError("--minutes, --sbatch, --container and --no-wait need --slurm")
     if dask is not None:
         if slurm or workers is not None:
             raise InputError("--dask takes neither --slurm nor --workers: the cluster has its own")
@@ -146,7 +150,8 @@ def _executor(
         return Local(workers)
     pairs = (option.removeprefix("--").partition("=") for option in sbatch)
     options = {name: value if equals else True for name, equals, value in pairs}
-    return Slurm(Slurm.workers if workers is None else workers, minutes, options, not no_wait)
+    jobs = Slurm.workers if workers is None else workers
+    return Slurm(jobs, minutes, options, not no_wait, container)
 
 
 def _duration(seconds: float) -> str:

@@ -26,7 +26,7 @@ def drafted(path: Path, durable: bool = True) -> Iterator[Path]:
         if draft.is_dir():
             _remove(path)
         elif durable:
-            with draft.open("rb") as file:
+            with draft.open("r+b") as file:  # Windows syncs only what is open for writing
                 os.fsync(file.fileno())
         draft.replace(path)
     finally:

@@ -1,8 +1,8 @@
 """Keep two writers out of one folder or file."""
 
 import errno
-import fcntl
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -12,6 +12,21 @@ from cosim.errors import InputError
 from cosim.failures import machine_faults
 
 LOCK = ".cosim.lock"
+
+
+def _lock(descriptor: int) -> None:
+    """Raises BlockingIOError if another holds the file. Closing it, or dying, lets it go."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError from None
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @contextmanager
@@ -26,7 +41,7 @@ def _holding(lock: Path, refusal: str) -> Iterator[None]:
             yield  # a folder that we may only read; any write to it will say so
             return
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(descriptor)
         except BlockingIOError:
             os.close(descriptor)
             raise InputError(refusal) from None
@@ -42,6 +57,9 @@ def _holding(lock: Path, refusal: str) -> Iterator[None]:
         with suppress(OSError):
             lock.unlink()
         os.close(descriptor)
+        if sys.platform == "win32":  # which removes a file only if nobody has it open
+            with suppress(OSError):
+                lock.unlink()
 
 
 @contextmanager

@@ -7,12 +7,13 @@ from time import perf_counter
 from typing import Any
 
 from buildings.engine.folding import why_not_folded
-from buildings.engine.install import find_install
+from buildings.engine.install import find_install, why_no_engine
 from cosim.control.adapter import ControllerFactory
 from cosim.coupling.wiring import Join
 from cosim.results import folder as folders
 from cosim.results import tables
 from cosim.results.indicators.groups import BY_KIND
+from cosim.simulation.engine import engine_notes
 from cosim.simulation.given_code import provenance
 from cosim.simulation.setup import Setup
 
@@ -38,8 +39,8 @@ class RunLog:
         leads_in = is_ours if study.control.warm_up is None else study.control.warm_up
         buses = zip(study.green_sources, setup.wiring.buses("generation"), strict=True)
         sources = [(source.key.rpartition(".")[0], source, bus) for source, bus in buses]
-        energyplus = find_install().version
-        self.manifest = folders.new_manifest("community", study, setup.files, energyplus=energyplus)
+        engine = {} if why_no_engine() else {"energyplus": find_install().version}
+        self.manifest = folders.new_manifest("community", study, setup.files, **engine)
         self.manifest |= {
             "resumed": [],
             "steps": setup.clock.steps,
@@ -67,7 +68,7 @@ class RunLog:
             "pv_field_buses": {
                 name: bus for name, source, bus in sources if source.field and source.field.panels
             },
-            "notes": list(setup.notes),
+            "notes": [*setup.notes, *engine_notes(setup)],
             "files": list(_FILES),
         }
         if any(kind.engine == "energyplus" for kind in setup.homes.kinds):

@@ -1,20 +1,21 @@
 """The memory and open files that a run will need, and whether it will fit."""
 
 import math
-import resource
 
 from buildings.dwelling.bundled import shell_of
 from buildings.engine.folding import why_not_folded
+from buildings.engine.install import why_no_engine
 from buildings.fmu.describe import describe_fmu
 from cosim.errors import InputError
-from cosim.machine import memory_given_mib
+from cosim.machine import memory_given_mib, open_files_allowed
+from cosim.simulation.engine import engine_refusal
 from cosim.simulation.setup import Setup
 from network.feeder import BUNDLED
 
 TOWN_FEEDERS = 10  # unless the study says
 
 # Proportional set sizes, rounded up from `python -m benchmarks`.
-_BASE_MIB = 450.0
+_BASE_MIB = 570.0
 _HOME_MIB = 0.05  # its habits, twin and rows in the tables, at quarter-hour steps
 _HABITS_MIB_PER_STEP_OF_A_DAY = 3e-4
 _MODEL_MIB = 150.0
@@ -39,8 +40,11 @@ class TooLarge(InputError):
 
 
 def unfolded_mib(homes: int, models: int, days: float) -> float:
-    """What EnergyPlus homes need besides, if its caches are not folded."""
-    if not homes or why_not_folded() is None:
+    """What EnergyPlus homes need besides, if its caches are not folded.
+
+    A machine that cannot run it may still plan for one that can, and expects them folded there.
+    """
+    if not homes or why_no_engine() or why_not_folded() is None:
         return 0.0
     return homes * min(_CACHES_WEEK_MIB * max(days / 7, 1), _CACHES_MIB) + models * _CACHES_MIB
 
@@ -89,7 +93,10 @@ def _needs_mib(setup: Setup) -> tuple[float, float]:
 
 
 def check_fits(setup: Setup) -> float:
-    """The memory that the run will need, in GiB. Raises ``InputError`` if there is not so much."""
+    """The memory that the run will need, in GiB. Raises ``InputError`` if there is not so much,
+    or if it needs EnergyPlus and that cannot run here."""
+    if refusal := engine_refusal(setup):
+        raise refusal
     homes, (fixed_mib, homes_mib) = setup.homes, _needs_mib(setup)
     processes = sum(len(homes.of_kind(kind)) for kind in homes.kinds if kind.engine != "reduced")
     can_reduce = any(kind.engine == "energyplus" for kind in homes.kinds)
@@ -108,8 +115,8 @@ def check_fits(setup: Setup) -> float:
             f"memory, but {by_what} {given_mib / 1024:.1f} GiB. Do one of these:\n  "
             + "\n  ".join(ways)
         )
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    if processes and 0 <= most_files < processes + _SPARE_FILES:
+    most_files = open_files_allowed()
+    if processes and most_files < processes + _SPARE_FILES:
         ways = [*reduce, f"Have `ulimit -Hn` raised to {processes + _SPARE_FILES:,}."]
         raise TooLarge(
             f"{setup.study.name}: {processes:,} homes need an open file each, but a process may "

@@ -97,7 +97,8 @@ def prepare(study: Study) -> Setup:
     named = [weather_file, *timeline.files, study.control.file, *study.plugins]
     named += [load.fmu for load in (study.loads | study.generators).values()]
     named += [file for kind in homes.kinds for file in kind.files] + [*homes.files]
-    named += [*feeder.files, *[Path(study.homes.placement)] * ("/" in study.homes.placement)]
+    placement = Path(study.homes.placement)
+    named += [*feeder.files, *[placement] * (len(placement.parts) > 1)]
     files = [path for path in dict.fromkeys(named) if path is not None]
     if missing := [path for path in files if not path.exists()]:
         raise InputError("\n".join(f"{study.name}: {path}: no such file" for path in missing))

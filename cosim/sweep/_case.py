@@ -1,4 +1,4 @@
-"""The program of a worker process: take cases from one pipe, and answer on another."""
+"""The program of a worker process: take cases from its input, and answer on its output."""
 
 import os
 import pickle
@@ -20,22 +20,24 @@ import psutil
 import cosim
 from cosim.failures import MachineError, machine_faults
 from cosim.files.atomic import drafted
+from cosim.simulation.engine import NeedsEngine
 from cosim.simulation.memory import TooLarge
 from cosim.sweep._burden import burden_record
 from cosim.sweep._controller import unpack
 from cosim.sweep._days import days_of
 from cosim.sweep._hosting_record import hosting_record
 from cosim.sweep._keys import code_version
-from cosim.sweep._task import Record, Task
+from cosim.sweep._task import READY, Record, Task
 
 _IDLE_S = 300
+_OF_THE_MACHINE = (MachineError, NeedsEngine, TooLarge, OSError)
 
 
 def run_case(task: Task) -> Record:
     if code_version() != task.code_version:
         return task.lost(
             f"community-cosim on {socket.gethostname()} is not the code that planned the sweep. "
-            "Install the same there, and do not edit it while cases wait."
+            "Install the same there, or in its image, and do not edit it while cases wait."
         )
     record: Record = {"key": task.key, "host": socket.gethostname()}
     try:
@@ -45,7 +47,9 @@ def run_case(task: Task) -> Record:
         ):
             study, began_s = pickle.loads(task.study), perf_counter()
             controller = unpack(task.controller, study.control.options) if task.controller else None
-            result = cosim.run(study, Path(scratch, "run"), controller=controller)
+            result = cosim.run(
+                study, Path(scratch, "run"), controller=controller, shared_homes=task.shared_homes
+            )
             record["seconds"] = round(perf_counter() - began_s, 4)
             manifest = result.manifest
             for path, found in manifest.get("inputs", {}).items():
@@ -65,7 +69,7 @@ def run_case(task: Task) -> Record:
         is_ours = isinstance(error, cosim.InputError | cosim.SimulationError)
         record.pop("summary", None)
         record |= {
-            "status": "lost" if isinstance(error, MachineError | TooLarge | OSError) else "failed",
+            "status": "lost" if isinstance(error, _OF_THE_MACHINE) else "failed",
             "reason": str(error) if is_ours else f"{type(error).__name__}: {error}",
             "traceback": traceback.format_exc(),
         }
@@ -99,15 +103,19 @@ def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[Task], scratch: str) ->
     _clean_up_and_exit(scratch)
 
 
-def main(request_fd: int, answer_fd: int, scratch: str) -> None:
-    signal.signal(signal.SIGUSR2, signal.SIG_IGN)  # Slurm's warning is for the job, not for us
-    for descriptor in (request_fd, answer_fd):  # or a home would hold the pipe open past our death
-        os.set_inheritable(descriptor, False)
+def main(scratch: str) -> None:
+    if sys.platform != "win32":
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)  # Slurm's warning is for the job, not for us
+    # No case may read or print on the pipes, and no home hold them open past our death.
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     code_version()
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
-    requests, answers = os.fdopen(request_fd, "rb"), os.fdopen(answer_fd, "wb")
     threading.Thread(target=_listen, args=(requests, tasks, scratch), daemon=True).start()
     with suppress(queue.Empty, BrokenPipeError):
+        answers.write(READY)
+        answers.flush()
         while True:
             pickle.dump(run_case(tasks.get(timeout=_IDLE_S)), answers)
             answers.flush()
@@ -115,4 +123,4 @@ def main(request_fd: int, answer_fd: int, scratch: str) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+    main(sys.argv[1])

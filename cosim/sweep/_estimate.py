@@ -20,7 +20,7 @@ _EUROPEAN_S, _EUROPEAN_STEP_S = 1.5, 0.008  # more, for its 900 buses
 _PLANS = {"optimal": 1, "price-response": 1, "envelope": 1, "network-price": 3}  # as costly as
 _HUB_STUDY_S = 10.0
 
-_WORKER_GB = 0.7
+_WORKER_GB = 0.8
 _REDUCED_HOME_GB = 2e-4
 _ENERGYPLUS_MODEL_GB = 0.2
 _ENERGYPLUS_HOME_GB = 0.05
@@ -33,7 +33,7 @@ def estimate(study: Mapping[str, Any], cores: int) -> tuple[float, float]:
     time, homes, control = study["time"], study["homes"], study["control"]
     steps = time["days"] * 1440 / time["step_minutes"]
     with_warm_up = steps + time["warm_up_days"] * 1440 / time["step_minutes"]
-    processes = _homes_with_a_process(homes)
+    processes = homes_with_a_process(homes)
     models = min(processes, 4 + len(homes["kinds"]))
     step_s = _PANDAPOWER_STEP_S if study["network"]["solver"] == "pandapower" else _STEP_S
     seconds = _CASE_S + steps * step_s + models * _ENERGYPLUS_MODEL_S
@@ -56,7 +56,7 @@ def estimate(study: Mapping[str, Any], cores: int) -> tuple[float, float]:
     return seconds, memory_gb + max(models, 1) * _ENERGYPLUS_MODEL_GB  # a twin's fit needs one
 
 
-def _homes_with_a_process(homes: Mapping[str, Any]) -> int:
+def homes_with_a_process(homes: Mapping[str, Any]) -> int:
     def has_process(kind: Mapping[str, Any]) -> bool:
         is_fmu = str(kind.get("file")).lower().endswith(".fmu")
         return is_fmu or (kind.get("model") or homes["model"]) == "energyplus"

@@ -14,7 +14,9 @@ from cosim.registry import INDICATORS
 from cosim.results.catalogue import SETTLED, catalogue
 from cosim.section import Key, Provenance
 from cosim.simulation.check import check
+from cosim.simulation.engine import engine_refusal
 from cosim.simulation.given_code import check_with
+from cosim.simulation.setup import Setup
 from cosim.study.acting import idle_notes
 from cosim.study.document import leaves, nearest, split_key, value_at
 from cosim.study.load import load_community, load_study
@@ -29,6 +31,7 @@ from cosim.sweep._keys import Contents, case_key, code_version, controller_modul
 from cosim.sweep._load import Source
 from cosim.sweep._points import describe, points
 from cosim.sweep._schema import HOSTED_SHARES, HOSTING_LIMITS, Design
+from cosim.sweep._sharing import homes_key
 from cosim.sweep._sizes import Priced, free_sizes, judged_on, priced, withhold
 from cosim.sweep._statistics import axes
 from cosim.sweep._task import Packed, Record, Task
@@ -76,6 +79,8 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     search: Callable[[Callable[[str], Record | None]], list[Search]] = lambda _: []
     """Replay any searches from the records, by key, and add the cases that they need next."""
+    refusal: InputError | None = None
+    """Why this machine cannot run some case, which another machine may."""
 
 
 def make_plan(source: Source, progress: Callable[[int, int], None]) -> Plan:
@@ -199,6 +204,8 @@ class _Planner:
             with_days=bool(design.cases) and "homes" in resolved and not design.hosting,
             controller=packed,
             for_hosting=bool(design.hosting),
+            input_files=inputs,
+            homes_key=homes_key(resolved),
         )
         if not (design.hosting and key in plan.tasks):
             plan.tasks[key] = task
@@ -231,6 +238,8 @@ class _Planner:
             else:
                 self._checked[reading] = (*map(Path, setup.files), *controller_module(resolved))
                 self.plan.notes = list(dict.fromkeys([*self.plan.notes, *setup.notes]))
+                if isinstance(setup, Setup):
+                    self.plan.refusal = self.plan.refusal or engine_refusal(setup)
         if isinstance(found := self._checked[reading], InputError):
             raise found
         return found

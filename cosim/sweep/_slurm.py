@@ -1,49 +1,63 @@
 """Run cases as a Slurm job array. The jobs write their own records, so nobody need wait."""
 
 import json
-import os
-import shlex
+import logging
+import pickle
 import shutil
-import signal
-import subprocess
 import sys
-import tempfile
 import time
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
 from typing import Any
 
-from buildings.cache import cache_folder
 from cosim.errors import InputError, SimulationError
-from cosim.files.atomic import write_json
+from cosim.files.atomic import drafted, write_json
+from cosim.files.locks import output_errors
+from cosim.sweep import _sbatch
 from cosim.sweep._estimate import START_S
 from cosim.sweep._folder import Folder
 from cosim.sweep._task import ATTEMPTS, Record, Task
-from cosim.sweep._workers import Workers
+
+WARNING_S = 30
+"""How long before its wall time a job is told."""
 
 _MAX_ARRAY = 1000  # Slurm's default MaxArraySize is 1001
 _MARGIN = 3  # a job gets this many times the time that its cases should take
-_WARNING_S = 30
 _DEFAULT_MINUTES = 60
 _WORTH_A_JOB_S = 20 * START_S
 _LONGEST_POLL_S = 30.0
 _UNANSWERED_POLLS = 20
 
+_tell = logging.getLogger(__name__).warning
+
+
+@dataclass(frozen=True)
+class Array:
+    """What the jobs of one submission read: the cases of each, and where and how they run."""
+
+    packs: Sequence[Sequence[Task]]
+    folder: Folder
+    wall_s: float
+    image: Path | None
+
 
 @dataclass(frozen=True)
 class Slurm:
-    """A job array, with at most ``workers`` jobs running at once and ``minutes`` for each.
+    """A job array of at most ``workers`` jobs, or as many as Slurm takes, each of ``minutes``.
 
     ``options`` are further long options of ``sbatch``, such as ``{"partition": "short"}``. With
-    ``wait=False`` the sweep returns as soon as the jobs are submitted.
+    ``wait=False`` the sweep returns as soon as the jobs are submitted. ``container`` is an
+    Apptainer image, made from ``scripts/cosim.def``, in which the cases then run.
     """
 
     workers: int = 100
     minutes: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     wait: bool = True
+    container: str | Path | None = None
 
     def __post_init__(self) -> None:
         if self.workers < 1:
@@ -51,60 +65,87 @@ class Slurm:
         if self.minutes is not None and self.minutes < 2:
             raise InputError(f"minutes = {self.minutes}; expected 2 or more")
         ours = {"time": "minutes", "cpus-per-task": "cores", "mem": "memory-gb"}
-        ours |= dict.fromkeys(("array", "signal", "output", "error", "wrap"), "")
+        ours |= dict.fromkeys(("array", "signal", "output", "error", "wrap", "quiet"), "")
         for name, value in self.options.items():
             if (spelt := name.replace("_", "-")) in ours:
                 instead = f"; use --{ours[spelt]}" if ours[spelt] else ""
                 raise InputError(f"sbatch option {name}: the sweep sets it{instead}")
             if not spelt.replace("-", "").isalnum() or not str(value).isprintable():
                 raise InputError(f"sbatch option {name!r}: expected NAME=VALUE on one line")
+        if self._image and not self._image.exists():
+            raise InputError(f"{self._image}: no such image. Build one from scripts/cosim.def.")
+
+    @property
+    def _image(self) -> Path | None:
+        return None if self.container is None else Path(self.container).expanduser().resolve()
 
     def at_once(self, tasks: Sequence[Task]) -> int:
-        return min(self.workers, len(self.packs(tasks)))
+        return len(self.packs(tasks))
 
     def _minutes(self, tasks: Sequence[Task]) -> int:
         longest_s = max(task.estimate_s for task in tasks)
         return self.minutes or max(_DEFAULT_MINUTES, ceil(_MARGIN * longest_s / 60))
 
-    def packs(self, tasks: Sequence[Task]) -> list[list[Task]]:
-        """The cases of each job: few enough for its wall time, enough to be worth its start."""
+    def packs(self, tasks: Sequence[Task], most: int = _MAX_ARRAY) -> list[list[Task]]:
+        """The cases of each job: enough to be worth its start, and few enough for one wall time.
+
+        Where that would take too many jobs, each gets more, and goes back to the queue in between.
+        """
         total_s = sum(task.estimate_s for task in tasks)
         to_fit = ceil(_MARGIN * total_s / (60 * self._minutes(tasks)))
-        to_spread = min(self.workers, ceil(total_s / _WORTH_A_JOB_S))
-        count = min(max(to_fit, to_spread), len(tasks), _MAX_ARRAY)
+        wanted = max(to_fit, ceil(total_s / _WORTH_A_JOB_S))
+        count = min(wanted, self.workers, len(tasks), most, _MAX_ARRAY)
         by_length = sorted(tasks, key=lambda task: -task.estimate_s)
         return [by_length[first::count] for first in range(count)]
 
     def run(self, tasks: Sequence[Task], folder: Folder, ended: Callable[[Record], None]) -> None:
-        if shutil.which("sbatch") is None:
-            raise InputError("sbatch is not on the PATH; expected a login node of a Slurm cluster")
+        for program in ("sbatch", "squeue"):
+            if shutil.which(program) is None:
+                raise InputError(
+                    f"{program} is not on the PATH; expected a login node of a Slurm cluster"
+                )
         waiting = {task.key: task for task in tasks}
+        # How often each case was submitted since any case last ended. A job that does only a part
+        # of its cases, as where it may not requeue itself, does not count against the rest.
+        submitted: dict[str, int] = {}
 
         def collect() -> None:
             for key in sorted(folder.recorded() & waiting.keys()):
                 if (record := folder.read(key)) is not None:
                     del waiting[key]
+                    submitted.clear()
                     ended(record)
 
-        submitted = dict.fromkeys(waiting, 0)
-        poll_s, unanswered = 1.0, 0
+        poll_s, unanswered, is_held_up = 1.0, 0, False
         while waiting:
             try:
-                queued, unanswered = keys_in_the_queue(folder), 0
+                jobs, unanswered = _jobs_in_the_queue(folder), 0
             except SimulationError:
                 unanswered += 1  # a busy controller often lets a question time out
                 if unanswered > _UNANSWERED_POLLS or not self.wait:
                     raise
-                queued = set(waiting)
+                jobs = {"unknown": list(waiting)}
             collect()  # after the queue, or a job that ends in between would seem lost
-            dropped = [task for key, task in waiting.items() if key not in queued]
-            for task in dropped:
-                submitted[task.key] += 1
-                if submitted[task.key] > ATTEMPTS:
+            queued, again = {key for keys in jobs.values() for key in keys}, []
+            for task in (task for key, task in waiting.items() if key not in queued):
+                if submitted.get(task.key, 0) < ATTEMPTS:
+                    again.append(task)
+                else:
                     why = f"{ATTEMPTS} Slurm jobs ended without it; see {folder.path / 'slurm'}"
                     folder.write(task.lost(why))
-            if again := [task for task in dropped if submitted[task.key] <= ATTEMPTS]:
-                self._submit(again, folder)
+            try:
+                if again:
+                    self._submit(again, folder, most=max(1, self.workers - len(jobs)))
+                    submitted.update({task.key: submitted.get(task.key, 0) + 1 for task in again})
+            except _sbatch.TooManyJobs as refusal:
+                if not (self.wait and (jobs or isinstance(refusal, _sbatch.ControllerFull))):
+                    raise InputError(
+                        f"{refusal}. Not even one job was taken. Check the account, the partition "
+                        "and --minutes, or run the same command when other jobs have ended."
+                    ) from None
+                if not is_held_up:
+                    _tell("%s. The sweep waits for room.", refusal)
+                is_held_up = True
             collect()
             if not self.wait:
                 return
@@ -112,39 +153,34 @@ class Slurm:
                 time.sleep(poll_s)
                 poll_s = min(1.2 * poll_s, _LONGEST_POLL_S)
 
-    def _submit(self, tasks: Sequence[Task], folder: Folder) -> None:
-        try:
-            import submitit
-        except ImportError:
-            raise InputError(
-                "submitit is not installed. Install this with its `slurm` extra."
-            ) from None
-        packs, minutes = self.packs(tasks), self._minutes(tasks)
-        executor = submitit.SlurmExecutor(
-            folder.path / "slurm",
-            max_num_timeout=ATTEMPTS * max(map(len, packs)) + ATTEMPTS,
-            python=f"exec {shlex.quote(sys.executable)}",  # so that Python gets the warning
-        )
-        options = {name.replace("-", "_"): value for name, value in self.options.items()}
-        executor.update_parameters(
-            job_name="cosim-sweep",
-            time=minutes,
-            cpus_per_task=max(task.cores for task in tasks),
-            mem=None
-            if "mem_per_cpu" in options
-            else f"{ceil(1000 * max(task.memory_gb for task in tasks))}M",
-            array_parallelism=self.workers,
-            stderr_to_stdout=True,
-            use_srun=False,
-            wckey=None,
-            additional_parameters={"requeue": True, "signal": f"B:USR2@{_WARNING_S}"} | options,
-        )
-        try:
-            jobs = executor.submit_array([_Job(pack, folder, 60 * minutes) for pack in packs])
-        except submitit.core.utils.FailedJobError as error:
-            raise InputError(f"Slurm refused the jobs: {error}") from None
-        keys = {job.job_id: [t.key for t in pack] for job, pack in zip(jobs, packs, strict=True)}
+    def _submit(self, tasks: Sequence[Task], folder: Folder, most: int) -> None:
+        """Offer ever fewer jobs until Slurm takes them, since no command tells all its limits."""
+        minutes, logs = self._minutes(tasks), folder.path / "slurm"
+        options: dict[str, Any] = {"job-name": "cosim-sweep", "nodes": 1, "requeue": True}
+        options |= {name.replace("_", "-"): value for name, value in self.options.items()}
+        options |= {"time": minutes, "cpus-per-task": max(task.cores for task in tasks)}
+        options["signal"] = f"B:USR2@{WARNING_S}"
+        if "mem-per-cpu" not in options:
+            options["mem"] = f"{ceil(1000 * max(task.memory_gb for task in tasks))}M"
+        file, packs = logs / f"{uuid.uuid4().hex}.pickle", self.packs(tasks, most)
+        wanted, command = len(packs), [sys.executable, "-m", "cosim.sweep._job", str(file)]
+        while True:
+            with output_errors(logs):
+                logs.mkdir(exist_ok=True)
+                with drafted(file) as draft:
+                    draft.write_bytes(pickle.dumps(Array(packs, folder, 60 * minutes, self._image)))
+            try:
+                jobs = _sbatch.submit(command, len(packs), options, logs)
+                break
+            except InputError as refusal:
+                if not isinstance(refusal, _sbatch.TooManyJobs) or len(packs) == 1:
+                    file.unlink()
+                    raise
+                packs = self.packs(tasks, 4 * len(packs) // 5)
+        keys = {job: [task.key for task in pack] for job, pack in zip(jobs, packs, strict=True)}
         write_json(_jobs_file(folder), _jobs(folder) | keys)
+        if len(jobs) < wanted:
+            _tell("Slurm's limits refused %d jobs, so the cases are in %d.", wanted, len(jobs))
 
 
 def _jobs_file(folder: Folder) -> Path:
@@ -156,64 +192,17 @@ def _jobs(folder: Folder) -> dict[str, list[str]]:
     return dict(json.loads(path.read_text(encoding="utf-8"))) if path.exists() else {}
 
 
-def keys_in_the_queue(folder: Folder) -> set[str]:
-    """The cases of this folder's jobs that wait or run. ``sacct`` would need accounting."""
+def _jobs_in_the_queue(folder: Folder) -> dict[str, list[str]]:
     jobs = _jobs(folder)
     if not jobs or shutil.which("squeue") is None:
-        return set()
-    command = ["squeue", "--noheader", "--array", "--all", "--format=%i", f"--user={os.getuid()}"]
-    unfiltered = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
-    answer = subprocess.run(command, capture_output=True, text=True, env=unfiltered)
-    if answer.returncode:
-        raise SimulationError(f"squeue failed: {answer.stderr.strip()}")
-    return {key for job in answer.stdout.split() for key in jobs.get(job, ())}
+        return {}
+    try:
+        return {job: jobs[job] for job in _sbatch.in_the_queue(jobs)}
+    except SimulationError as error:
+        advice = f"Try again, or delete {_jobs_file(folder)} if none of its jobs is left."
+        raise SimulationError(f"{error}\n{advice}") from None
 
 
-class _Job:
-    """What one job does. Near its wall time submitit calls ``checkpoint`` and requeues it."""
-
-    def __init__(self, tasks: Sequence[Task], folder: Folder, wall_s: float) -> None:
-        self._tasks, self._folder, self._wall_s = tasks, folder, wall_s
-        self._overran: dict[str, int] = {}
-        self._under_way: tuple[Task, float] | None = None
-
-    def __call__(self) -> None:
-        # submitit ignores scancel's signal, so we would take it for a worker's death and go on.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-        workers = Workers(self._cache())
-        try:
-            for task in self._tasks:
-                if self._folder.read(task.key) is not None:
-                    continue
-                if self._overran.get(task.key, 0) >= ATTEMPTS - 1:
-                    record = task.lost(
-                        f"it hit the wall time of {self._wall_s / 60:g} minutes "
-                        f"{ATTEMPTS - 1} times; raise --minutes"
-                    )
-                else:
-                    self._under_way = task, time.monotonic()
-                    record = workers.run(task)
-                    self._under_way = None
-                self._folder.write(record)
-                print(f"{record['status']}: {task.label}", flush=True)
-        finally:
-            # A requeue is followed by SIGTERM, which must not cut the clean-up short.
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            workers.close()
-
-    def _cache(self) -> Path | None:
-        """With no writable home the nodes share the sweep's folder, so a twin is fitted once."""
-        own = cache_folder()
-        if own is not None and own.parent != Path(tempfile.gettempdir()):
-            return own
-        return self._folder.path / "cache"
-
-    def checkpoint(self) -> Any:
-        from submitit.helpers import DelayedSubmission
-
-        if self._under_way is not None:
-            task, began_s = self._under_way
-            if time.monotonic() - began_s > self._wall_s / 2:  # else it only started late
-                self._overran[task.key] = self._overran.get(task.key, 0) + 1
-        self._under_way = None
-        return DelayedSubmission(self)
+def keys_in_the_queue(folder: Folder) -> set[str]:
+    """The cases of this folder's jobs that wait or run."""
+    return {key for keys in _jobs_in_the_queue(folder).values() for key in keys}

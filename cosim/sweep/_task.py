@@ -7,6 +7,9 @@ from typing import Any
 ATTEMPTS = 3
 """How often a case is started before its worker's death counts against it."""
 
+READY = b"cosim worker ready\n"
+"""A worker's last line of text. What it printed as it started is before this, and answers after."""
+
 Record = dict[str, Any]
 """How a case ended. Its ``status`` is ``complete``, ``failed`` or ``lost``.
 
@@ -43,6 +46,12 @@ class Task:
     controller: Packed | None = None
     for_hosting: bool = False
     """Whether it is to hold what a search for hosting capacity needs."""
+    input_files: tuple[Path, ...] = ()
+    """The files and folders that it reads, for a container to be shown."""
+
+    homes_key: str | None = None
+    """The same for cases that may be able to share one simulation of their homes."""
+    shared_homes: Path | None = None
 
     def lost(self, reason: str) -> Record:
         return {"key": self.key, "status": "lost", "reason": reason}

@@ -15,13 +15,16 @@ import sys
 import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from buildings.cache import cache_folder
 from buildings.scratch import clear_abandoned, scratch_folder
-from cosim.sweep._task import ATTEMPTS, Record, Task
+from cosim.sweep._container import Container
+from cosim.sweep._task import ATTEMPTS, READY, Record, Task
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAST_LINE_CHARACTERS = 300
+_SIGKILL = 9  # Windows has no name for it
 
 
 class _Died(Exception):
@@ -29,7 +32,7 @@ class _Died(Exception):
 
 
 class _Worker:
-    def __init__(self, cache: Path | None) -> None:
+    def __init__(self, cache: Path | None, container: Container | None) -> None:
         on_this_node = os.environ.get("SLURM_TMPDIR", "")
         root = on_this_node if os.access(on_this_node, os.W_OK) else None
         clear_abandoned(root)
@@ -40,24 +43,26 @@ class _Worker:
         environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path)
         if cache is not None:
             environment["COSIM_CACHE_DIR"] = str(cache)
-        (child_requests, requests), (answers, child_answers) = os.pipe(), os.pipe()
-        self._requests, self._answers = os.fdopen(requests, "wb"), os.fdopen(answers, "rb")
-        child_ends = (child_requests, child_answers)
-        command = [sys.executable, "-Pm", "cosim.sweep._case", *map(str, child_ends)]
         try:
+            folders = filter(None, (self._scratch, cache and cache.absolute()))
+            python = container.python(folders) if container else [sys.executable, "-P"]
             with (self._scratch / "output").open("wb") as output:
                 self._process = subprocess.Popen(
-                    [*command, self._scratch],
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
+                    [*python, "-m", "cosim.sweep._case", str(self._scratch)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
                     stderr=output,
-                    pass_fds=child_ends,
                     env=environment,
-                    start_new_session=True,  # Ctrl-C is for the sweep, which then stops us
+                    # Ctrl-C is for the sweep, which then stops us.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
-        finally:
-            for descriptor in child_ends:
-                os.close(descriptor)
+        except OSError:
+            self._held.close()
+            raise
+        self._requests: Any = self._process.stdin
+        self._answers: Any = self._process.stdout
+        self._is_ready = False
 
     @property
     def is_alive(self) -> bool:
@@ -65,6 +70,10 @@ class _Worker:
 
     def run(self, task: Task) -> Record:
         try:
+            while not self._is_ready:
+                self._is_ready = (line := self._answers.readline()).endswith(READY)
+                if not line:
+                    raise EOFError
             pickle.dump(task, self._requests)
             self._requests.flush()
             return dict(pickle.load(self._answers))
@@ -73,7 +82,7 @@ class _Worker:
 
     def _exit_cause(self) -> str:
         code = self._process.wait()
-        if code == -signal.SIGKILL:
+        if code == -_SIGKILL:
             return "it was killed, as happens when memory runs out"
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
         with suppress(OSError):
@@ -96,8 +105,8 @@ class _Worker:
 class Workers:
     """As many processes as there are threads in ``run`` at once."""
 
-    def __init__(self, cache: Path | None = None) -> None:
-        self._cache = cache or cache_folder()
+    def __init__(self, cache: Path | None = None, container: Container | None = None) -> None:
+        self._cache, self._container = cache or cache_folder(), container
         self._all: set[_Worker] = set()
         self._idle: list[_Worker] = []
         self._lock = threading.Lock()
@@ -130,7 +139,7 @@ class Workers:
             while self._idle:
                 if (worker := self._idle.pop()).is_alive:
                     return worker
-            self._all.add(worker := _Worker(self._cache))
+            self._all.add(worker := _Worker(self._cache, self._container))
             return worker
 
     def _drop(self, worker: _Worker) -> None:

@@ -19,6 +19,7 @@ from cosim.sweep._keys import code_version
 from cosim.sweep._load import load_source
 from cosim.sweep._local import Local
 from cosim.sweep._plan import Plan, make_plan
+from cosim.sweep._sharing import discard_shared_homes, with_shared_homes
 from cosim.sweep._slurm import Slurm, keys_in_the_queue
 from cosim.sweep._task import Record, Task
 from cosim.sweep.result import Sweep, open_sweep
@@ -82,6 +83,8 @@ def run_sweep(
     plan = _plan(study, keys | {"vary": vary, "set": overrides, "controller": controller}, tell)
     plan.search(cache(folder.read))
     tasks, found = _left_to_do(plan, folder, retry_failed)
+    if tasks and plan.refusal and isinstance(executor, Local):
+        raise plan.refusal
     if not isinstance(executor, Slurm) and tasks and keys_in_the_queue(folder):
         raise InputError(
             f"{folder.path}: Slurm jobs are at work there. Pass --slurm, or cancel them first."
@@ -91,6 +94,7 @@ def run_sweep(
             folder.clear_drafts_of_cases()
         try:
             _run_rounds(plan, folder, executor, tasks, found, retry_failed, tell)
+            discard_shared_homes(plan.tasks, folder)
         finally:
             sweep = open_sweep(folder.path)
             sweep.report.unlink(missing_ok=True)  # it would show another table
@@ -149,7 +153,8 @@ def _left_to_do(
             found.append(record or {})
         else:
             tasks.append(task)
-    return sorted(tasks, key=lambda task: -task.estimate_s), found
+    tasks.sort(key=lambda task: -task.estimate_s)
+    return with_shared_homes(tasks, plan.tasks.values(), folder) if folder else tasks, found
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
@@ -237,6 +242,8 @@ def estimate_sweep(
     plan = _plan(study, keys | {"vary": vary, "set": overrides}, progress or (lambda _: None))
     searches = plan.search(cache(folder.read) if folder else lambda _: None)
     tasks, found = _left_to_do(plan, folder, retry_failed)
+    if tasks and plan.refusal and isinstance(executor or Local(), Local):
+        raise plan.refusal
     later, rounds = _later_rounds(plan, searches)
     paces = [r["seconds"] / plan.tasks[r["key"]].estimate_s for r in found if "seconds" in r]
     times_s = [task.estimate_s * (median(paces) if paces else 1) for task in (*tasks, *later)]

@@ -7,15 +7,15 @@ import contextlib
 import ctypes
 import gc
 import os
-import resource
 import select
 import shutil
 import signal
 import socket
+import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 Refuse = Callable[[socket.socket, str], None]
 """Tells the master, over a worker's socket, why that worker is gone."""
@@ -24,7 +24,7 @@ _PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_SET_CHILD_SUBREAPER = 1, 15, 36
 _LOOK_EVERY_MS = 200
 _LOG = "output.log"
 _QUOTED_BYTES = 2000
-_libc = ctypes.CDLL(None)
+_libc: Any = ctypes.CDLL(None) if sys.platform == "linux" else None  # elsewhere it is only imported
 
 
 def guard(
@@ -70,6 +70,8 @@ def guard(
 def serve(control: socket.socket, folder: Path, refuse: Refuse) -> socket.socket:
     """Fork for each request. Returns only in a fork: its socket, with its own folder current."""
     _libc.prctl(_PR_SET_NAME, b"cosim-template")
+    import resource
+
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     gc.freeze()  # a collection would write to, and so copy, every page of objects in every fork
