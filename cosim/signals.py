@@ -51,7 +51,8 @@ class Command(Signal):
             return False
         if self.choices:
             return given in self.choices
-        return self.low <= given <= self.high or (given != given and self.default != self.default)
+        number: Any = given
+        return self.low <= number <= self.high or (given != given and self.default != self.default)
 
     def checked(self, given: Any, members: Sequence[str], when: str) -> np.ndarray:
         """One value for each of ``members``. Raises ``SimulationError`` if any is not allowed."""

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import cosim
+from buildings import HouseParameters, build_house
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("COSIM_TEST_OLD_SYSTEMS"),
@@ -124,5 +125,7 @@ def test_energyplus_homes_run(system, glibc):
         result = system.result(study, HOURS)
         assert set(result.home_list["engine"]) == {"energyplus"}
         assert result.manifest["versions"]["energyplus"] == "25.2.0"
-    [model, *_] = (ROOT / "examples/own_house").glob("*.idf")
-    assert "p_kw" in system.cosim("inspect", f"/source/{model.relative_to(ROOT)}")
+    (system.root / "work/own.idf").write_text(build_house(HouseParameters()).idf_text)
+    assert "p_kw" in system.cosim("inspect", "own.idf")
+    with_templates = "/source/examples/own_house/bungalow.idf"
+    assert "need ExpandObjects" in system.cosim("inspect", with_templates, code=2)

@@ -38,7 +38,7 @@ def records(parts: Sequence[BaseModel]) -> np.ndarray:
 
 def outdoor_records(outdoors: Outdoors) -> np.ndarray:
     """One record for each step, whatever the shape of the arrays."""
-    table = np.array(list(vars(outdoors).values()), dtype=float).reshape(len(OUTDOORS), -1)
+    table = np.array(list(vars(outdoors).values()), dtype=float).reshape(len(vars(outdoors)), -1)
     return np.ascontiguousarray(table.T).view(OUTDOORS)[:, 0]
 
 

@@ -96,7 +96,7 @@ class Tanks:
         pumped_kw: np.ndarray | None = None,
     ) -> tuple[TankState, dict[str, np.ndarray]]:
         """A fit gives ``pumped_kw``, the measured heat, to take the place of the thermostat."""
-        given = np.empty((len(self._index), len(GIVEN)))
+        given = np.empty((len(self._index), len(GIVEN.names or ())))
         offer = [inputs.get(name, 0.0) for name in _OFFER]
         measured_kw = np.nan if pumped_kw is None else pumped_kw
         for column, values in enumerate((*load, *map(inputs.get, _INPUTS), *offer, measured_kw)):

@@ -200,7 +200,7 @@ class Homes(Asset):
 
         if len(own := np.flatnonzero(~is_reduced & ~self._is_ordinary)):
             # Nobody knows what else another tool's FMU reads or writes.
-            is_foreign = any(homes.kind_of(home).engine == "fmu" for home in own)
+            is_foreign = any(homes.kind_of(home).engine == "fmu" for home in own.tolist())
             fmus = partial(FmuHomes, context, homes, own)
             start(fmus() if is_foreign else ahead(own, fmus))
         fleets = []

@@ -38,7 +38,8 @@ class BlockSimulator(AssetSimulator):
     """The asset that gives no output is the last, and raises a fault once it has reached it."""
 
     def init(self, sid: str, time_resolution: float = 1.0, *, blocks: Blocks, **given: Any) -> Any:  # type: ignore[override]
-        self._blocks, self._fault = blocks, None
+        self._blocks = blocks
+        self._fault: Exception | None = None
         self._done: list[Mapping[str, Any]] = []
         meta = super().init(sid, time_resolution, **given)
         self._lagged = {one.name for one in of_kind(Input, self.asset.signals) if one.lagged}
@@ -55,7 +56,7 @@ class BlockSimulator(AssetSimulator):
         }
         sources = [block for by_source in fresh.values() for block in by_source.values()]
         shortest = min(sources, key=lambda block: len(block.values), default=None)
-        self._done, self._fault = [], shortest and shortest.fault
+        self._done, self._fault = [], shortest.fault if shortest else None
         try:
             for at, step in enumerate(steps[: len(shortest.values)] if shortest else steps):
                 now = {n: {s: b.values[at] for s, b in of.items()} for n, of in fresh.items()}

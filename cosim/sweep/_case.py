@@ -1,5 +1,6 @@
 """The program of a worker process: take cases from its input, and answer on its output."""
 
+import io
 import os
 import pickle
 import queue
@@ -13,7 +14,7 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
-from typing import BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 import psutil
 
@@ -33,6 +34,13 @@ _IDLE_S = 300
 _OF_THE_MACHINE = (MachineError, NeedsEngine, TooLarge, OSError)
 
 
+class _Unpickler(pickle.Unpickler):
+    """An image may have another Python than the sweep, and 3.13 alone keeps paths elsewhere."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class("pathlib" if module == "pathlib._local" else module, name)
+
+
 def run_case(task: Task) -> Record:
     if code_version() != task.code_version:
         return task.lost(
@@ -45,7 +53,7 @@ def run_case(task: Task) -> Record:
             machine_faults(task.keep_in or tempfile.gettempdir()),
             tempfile.TemporaryDirectory(prefix="case-") as scratch,
         ):
-            study, began_s = pickle.loads(task.study), perf_counter()
+            study, began_s = _Unpickler(io.BytesIO(task.study)).load(), perf_counter()
             controller = unpack(task.controller, study.control.options) if task.controller else None
             result = cosim.run(
                 study, Path(scratch, "run"), controller=controller, shared_homes=task.shared_homes
@@ -97,9 +105,14 @@ def _clean_up_and_exit(scratch: str) -> NoReturn:
 
 def _listen(requests: BinaryIO, tasks: queue.SimpleQueue[Task], scratch: str) -> None:
     """The pipe ends when the parent closes it or dies."""
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
+    try:
         while True:
-            tasks.put(pickle.load(requests))
+            tasks.put(_Unpickler(requests).load())
+    except (EOFError, OSError, pickle.UnpicklingError):
+        pass
+    except Exception as error:  # the parent reads our output, and then removes the scratch
+        print(f"it cannot read the case: {error!r}", file=sys.stderr, flush=True)
+        os._exit(1)
     _clean_up_and_exit(scratch)
 
 

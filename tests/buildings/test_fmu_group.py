@@ -107,6 +107,20 @@ def test_a_fatal_error_names_the_member_and_quotes_energyplus(room, importer):
     assert "Fatal: " in group.messages()["beech"].text
 
 
+def test_steps_in_a_row_give_what_single_steps_do_up_to_a_fatal_error(room):
+    inputs = [
+        {"plug_kw": [0.1 * hour, 0.5, 0], "trouble": [0, 2 * (hour == 4), 0]} for hour in range(8)
+    ]
+    with start(room) as group:
+        single = [group.step(FEBRUARY_3_S + 3600 * hour, 3600, inputs[hour]) for hour in range(4)]
+    with start(room) as group:
+        in_a_row = group.steps(FEBRUARY_3_S, 3600, inputs)
+        for outputs in single:
+            np.testing.assert_equal(next(in_a_row), outputs)
+        with pytest.raises(EngineError, match=r"^beech: EnergyPlus stopped"):
+            next(in_a_row)
+
+
 def worker_of(member):
     return sorted(processes("worker"), key=lambda p: (p.create_time(), p.pid))[NAMES.index(member)]
 

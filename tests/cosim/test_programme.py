@@ -6,11 +6,14 @@ tanks can store 4 kWh of heat, which lets 2 kWh move from the dear hour into the
 """
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from cosim.control.optimal.community import FlexibleLoad, Limit, NetworkLimits, Objective
+from cosim.control.optimal.compiled import CompiledProgramme
 from cosim.control.optimal.linear_programme import LinearProgramme
 from cosim.control.optimal.tanks import Tanks
+from cosim.solvers import Solver
 
 PU_PER_KW = 0.01
 
@@ -57,3 +60,41 @@ def test_its_lp_file_names_each_asset_and_constraint(tmp_path):
     for name in ("tanks_constraint(heat_balance_0_1)", "network_constraint(under_0_2)"):
         assert name in text
     assert "tanks_heat_pump_kw(0_0)" in text
+
+
+def random_programme(rng):
+    """With parameters in its costs, bounds, limits and coefficients."""
+    model = pyo.ConcreteModel()
+    model.p = p = pyo.Param(range(12), mutable=True, initialize=1.0)
+    model.x = x = pyo.Var(range(4), bounds=lambda _, i: (-p[i], 2 * p[i + 1] + 1))
+    model.rows = pyo.ConstraintList()
+    for a, b, c in rng.integers(0, 12, (5, 3)).tolist():
+        model.rows.add((p[a] - 1) * x[a % 4] + x[(a + 1) % 4] / p[b] + p[c] <= 2 * p[c] + 0.5)
+    model.rows.add(x[0] + x[1] - p[0] * x[2] + x[3] == p[4] / 9)
+    model.cost = pyo.Objective(expr=sum((p[i + 8] - 1.2) * x[i] for i in range(4)) + p[0])
+    return model
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_compiled_programme_finds_the_optimum_of_pyomos_own_interface(seed):
+    rng = np.random.default_rng(seed)
+    model = random_programme(rng)
+    ours, pyomos = CompiledProgramme(model, 5), Solver("highs", model, 5)
+    for _ in range(6):
+        assert ours.solve()
+        cost = model.cost()
+        assert pyomos.solve()
+        assert cost == pytest.approx(model.cost(), abs=1e-7)
+        model.p.store_values(dict(enumerate(rng.choice([0.7, 1.0, 1.5, 2.0], 12))))
+
+
+@pytest.mark.parametrize("wrong", [np.nan, 1e30])
+def test_a_number_that_highs_cannot_take_gives_no_plan_and_leaves_no_trace(wrong):
+    model = random_programme(np.random.default_rng(0))
+    programme = CompiledProgramme(model, 5)
+    assert programme.solve()
+    cost, model.p[4] = model.cost(), wrong
+    assert not programme.solve()
+    model.p[4] = 1.0
+    assert programme.solve()
+    assert model.cost() == pytest.approx(cost)

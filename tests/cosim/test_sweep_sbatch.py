@@ -1,14 +1,16 @@
 """What a sweep asks of Slurm, against stand-ins for its commands that answer as Slurm 22.05."""
 
 import csv
+import io
 import json
 import os
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pytest
 
 from cosim.errors import InputError
 from cosim.sweep import Slurm
+from cosim.sweep._case import _Unpickler
 from cosim.sweep._container import Container
 from cosim.sweep._folder import Folder
 from cosim.sweep._slurm import keys_in_the_queue
@@ -114,3 +116,7 @@ def test_a_container_is_shown_each_folder_once_whatever_its_name(tmp_path, monke
     assert (image, python, isolated) == ("/images/cosim.sif", "python3", "-sP")
     with pytest.raises(InputError, match="no such image"):
         Slurm(container=tmp_path / "absent.sif")
+
+
+def test_a_worker_reads_the_paths_of_any_python():
+    assert _Unpickler(io.BytesIO(b"cpathlib._local\nPurePosixPath\n.")).load() is PurePosixPath

@@ -7,6 +7,7 @@ folder for each kind of processor, in which every writer writes the same.
 
 import functools
 import os
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -21,8 +22,11 @@ from buildings.cache import cache_folder, digest
 
 _PACKAGE = Path(__file__).parents[1]
 
+Record = Any
+"""A row of a structured array, whose fields numba reads as attributes."""
 
-def reads(dimensions: int, of: Any = np.float64, layout: str = "A") -> Any:
+
+def reads(dimensions: int, of: Any = np.float64, layout: Any = "A") -> Any:
     """The type of an array that a kernel does not change."""
     return types.Array(numba.from_dtype(np.dtype(of)), dimensions, layout, readonly=True)
 
@@ -33,10 +37,10 @@ def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
     def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         folder, users_own = _folder(), numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder or users_own)  # type: ignore[attr-defined]
-        options = {"nogil": True, "error_model": "numpy"}
+        options: Any = {"nogil": True, "error_model": "numpy"}
         try:
             return numba.njit(arguments, cache=folder is not None, **options)(function)
-        except OSError:  # the disk is full
+        except (OSError, EOFError, pickle.UnpicklingError):  # the disk is full, or a file cut short
             return numba.njit(arguments, **options)(function)
         finally:
             numba.config.CACHE_DIR = users_own  # type: ignore[attr-defined]

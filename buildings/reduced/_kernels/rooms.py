@@ -7,7 +7,7 @@ import numpy as np
 
 from buildings.reduced import _sun
 from buildings.reduced._arrays import OUTDOORS, record_type
-from buildings.reduced._kernels.compiling import kernel, part, reads
+from buildings.reduced._kernels.compiling import Record, kernel, part, reads
 from buildings.reduced._rooms import CONSTANTS, DRIVERS, NODES, ROOM_DEGC, STEP, WEATHER, ZONES
 from buildings.reduced.twin import Panels
 
@@ -66,7 +66,7 @@ def _felt(weights: np.ndarray, degc: np.ndarray) -> float:
 
 
 @part
-def _air(end_degc: np.ndarray, outdoor_degc: float, kind: np.void, step: np.void) -> None:
+def _air(end_degc: np.ndarray, outdoor_degc: float, kind: Record, step: Record) -> None:
     """Open the windows of each zone that is hot, by as much as its band allows."""
     if outdoor_degc <= kind.airing_outdoor_degc:
         return

@@ -6,6 +6,7 @@ emitters, and then adds what the thermostats call for. Heat is counted in kelvin
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import float64
@@ -13,7 +14,7 @@ from numba import float64
 import buildings.reduced._kernels.rooms  # noqa: F401  (it lets kernels call the sun's equations)
 from buildings.reduced._arrays import OUTDOORS, record_type, seasonal
 from buildings.reduced._heat_pump import curve_terms, full_load_kw, on_curve
-from buildings.reduced._kernels.compiling import kernel, part, reads
+from buildings.reduced._kernels.compiling import Record, kernel, part, reads
 from buildings.reduced._rooms import ROOM_DEGC
 from buildings.reduced._sun import collector_kw
 from buildings.reduced._tank import DONE, GIVEN, WATER_KJ_PER_L_K, inlet_degc, sensed_degc, taps_kw
@@ -92,10 +93,10 @@ def _draw(
 @part
 def _lose_and_draw(
     layers: np.ndarray,
-    tank: np.void,
-    given: np.void,
-    outdoors: np.void,
-    done: np.void,
+    tank: Record,
+    given: Record,
+    outdoors: Record,
+    done: Record,
     per_k: float,
     work: np.ndarray,
 ) -> None:
@@ -104,7 +105,8 @@ def _lose_and_draw(
     emitter_per_k = per_k / (1 - tank.circulator_shares[0])
     tap_per_k = per_k / (1 - tank.circulator_shares[1])
 
-    tapped_k = wanted_kw = 0.0
+    tapped_k = 0.0
+    wanted_kw: Any = 0.0
     if given.hot_water_l_per_s != 0:
         wanted_kw = taps_kw(tank, given.hot_water_l_per_s, outdoors)
         mains_degc = seasonal(tank.mains_degc, outdoors.year_rad)
@@ -136,7 +138,7 @@ def _mix(layers: np.ndarray, unmixed: float) -> None:
 
 @part
 def _immerse(
-    layers: np.ndarray, before: np.ndarray, is_on: bool, tank: np.void, stop: float, per_k: float
+    layers: np.ndarray, before: np.ndarray, is_on: bool, tank: Record, stop: float, per_k: float
 ) -> tuple[float, bool]:
     """Let the immersion heater act. Returns its kW, and whether it is still on."""
     at = min(int(tank.immersion_height * len(layers)), len(layers) - 1)
