@@ -12,6 +12,8 @@ import psutil
 from cosim.machine import cores_given
 
 TABLE = (
+    "warm",
+    "shared_homes",
     "coupling",
     "optimal",
     "own_plans",

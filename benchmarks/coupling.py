@@ -53,4 +53,4 @@ def rows(quick: bool) -> Iterator[Row]:
     coupled, free = street("none", quick), free_running(quick)
     ratio = coupled.wall_s / free.wall_s
     work = "`community-week`, `none`, against its homes run free"
-    yield Row(work, "at most 1.0×", f"{ratio:.2f}×", ratio <= 1, f"{coupled}; free {free}")
+    yield Row(work, "at most 0.9×", f"{ratio:.2f}×", ratio <= 0.9, f"{coupled}; free {free}")

@@ -151,12 +151,12 @@ def rows(quick: bool) -> Iterator[Row]:
             seconds, voltages = ours(feeder, homes, p_kw, three_phase, Network().solver)
             fixed_s, _ = ours(feeder, homes, p_kw, three_phase, "fixed-point")
         ratio, difference_pu = loop_s / seconds, np.abs(voltages - reference).max()
-        most_pu = 1e-4 if three_phase else 1e-6
+        most_pu, times = 1e-4 if three_phase else 1e-6, 200 if name == "ieee-european-lv" else 50
         yield Row(
             f"A week of power flow, `{name}`, {'three-phase' if three_phase else 'balanced'}",
-            f"at least 50× as fast, within {most_pu:.0e} pu",
+            f"at least {times}× as fast, within {most_pu:.0e} pu",
             f"{ratio:.0f}×, {difference_pu:.0e} pu",
-            bool(ratio >= 50 and difference_pu <= most_pu),
+            bool(ratio >= times and difference_pu <= most_pu),
             f"{seconds:.2f} s against {loop_s:.1f} s, CPU; `fixed-point` {loop_s / fixed_s:.0f}×",
         )
     yield _study_row(quick)
