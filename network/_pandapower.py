@@ -49,7 +49,10 @@ class Pandapower:
                 cases = run(s_mva[self._junctions])
         except pp.LoadflowNotConverged:
             return None
-        tables = [case["bus"][: circuit.size].real for case in cases]
+        # Buses that a switch joins are numbered by one of them, and loads change which that is.
+        rows, net = np.arange(circuit.size), self._net
+        rows[circuit.junction_of_bus] = net._pd2ppc_lookups["bus"][net.bus.index]
+        tables = [case["bus"][rows].real for case in cases]
         sequences = [bus[:, VM] * np.exp(1j * np.deg2rad(bus[:, VA])) for bus in tables]
         return circuit.to_phases(np.transpose(sequences))
 

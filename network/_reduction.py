@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from network._circuit import Circuit
@@ -36,22 +37,24 @@ def reduced(circuit: Circuit, loaded: np.ndarray) -> Reduction:
     if is_kept.mean() > 1 - _WORTHWHILE_SHARE:
         return Reduction(circuit, loaded, None)
     kept, gone, number = np.flatnonzero(is_kept), np.flatnonzero(~is_kept), is_kept.cumsum() - 1
-    y_kept = np.zeros((len(kept), len(kept), circuit.phases), dtype=complex)
-    spreads = []
+    reduced_y, spreads = [], []
+    back = np.argsort(np.concatenate([kept, gone]))
     for sequence in range(circuit.phases):
         y = circuit.admittance(sequence, is_line)
-        follows = -splu(y[gone][:, gone].tocsc()).solve(y[gone][:, kept].toarray())
-        y_kept[..., sequence] = y[kept][:, kept].toarray() + y[kept][:, gone] @ follows
-        spread = np.zeros((circuit.size, len(kept)), dtype=complex)
-        spread[kept, np.arange(len(kept))], spread[gone] = 1, follows
-        to_phases = circuit.projection(sequence)
-        spreads.append(sparse.kron(sparse.csr_array(spread), to_phases, format="csr"))
+        follows = -_solved(y[gone][:, gone], y[gone][:, kept])
+        reduced_y.append(sparse.csr_array(y[kept][:, kept] + y[kept][:, gone] @ follows))
+        spread = sparse.vstack([sparse.eye_array(len(kept)), follows], format="csr")[back]
+        spreads.append(sparse.kron(spread, circuit.projection(sequence), format="csr"))
 
     # What is left of the lines is one series admittance for each pair of neighbours, and shunts.
-    ends = np.array(np.nonzero(np.triu(np.abs(y_kept).max(axis=2), 1)))
-    series = -y_kept[ends[0], ends[1]]
-    shunt = y_kept.sum(axis=1)
-    shunt[np.abs(shunt) < _ROUNDING * np.abs(y_kept).max(axis=1)] = 0
+    ends = np.array(sparse.triu(sum(map(abs, reduced_y)), 1).nonzero())
+    series = np.zeros((ends.shape[1], circuit.phases), dtype=complex)
+    shunt = np.zeros((len(kept), circuit.phases), dtype=complex)
+    for sequence, y_kept in enumerate(reduced_y):
+        if ends.size:
+            series[:, sequence] = -y_kept[ends[0], ends[1]]
+        total = y_kept.sum(axis=1)
+        shunt[:, sequence] = total * (np.abs(total) >= _ROUNDING * np.abs(y_kept.diagonal()))
     small = copy.copy(circuit)
     small.size, small.slack, small.y_shunt = len(kept), number[circuit.slack], shunt
     small.ends = np.hstack([number[circuit.ends[:, ~is_line]], ends])
@@ -64,6 +67,26 @@ def reduced(circuit: Circuit, loaded: np.ndarray) -> Reduction:
     small.factorise()
     terminals = number[loaded // circuit.phases] * circuit.phases + loaded % circuit.phases
     return Reduction(small, terminals, sparse.csr_array(sum(spreads[1:], spreads[0])))
+
+
+def _solved(among: sparse.csc_array, to_kept: sparse.csc_array) -> sparse.csr_array:
+    """``among⁻¹ to_kept``, without a dense column for each kept junction.
+
+    The junctions that go fall into stretches of cable with at most two kept ends. Stretches do not
+    touch, so all their first ends share one right-hand side, and all their second ends another.
+    """
+    stretch = connected_components(abs(among), directed=False)[1].astype(np.int64)
+    links, width = to_kept.tocoo(), to_kept.shape[1]
+    pairs, pair_of_link = np.unique(stretch[links.row] * width + links.col, return_inverse=True)
+    of_stretch, end = np.divmod(pairs, width)
+    side = np.arange(len(pairs)) - np.searchsorted(of_stretch, of_stretch)
+    ends = np.zeros((stretch.max() + 1, side.max() + 1), dtype=int)
+    ends[of_stretch, side] = end
+    given = np.zeros((len(stretch), ends.shape[1]), dtype=complex)
+    given[links.row, side[pair_of_link]] = links.data
+    rows = np.repeat(np.arange(len(stretch)), ends.shape[1])
+    found = splu(among.tocsc()).solve(given).ravel()
+    return sparse.csr_array((found, (rows, ends[stretch].ravel())), to_kept.shape)
 
 
 def _kept(size: int, ends: np.ndarray, needed: np.ndarray) -> np.ndarray:

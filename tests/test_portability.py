@@ -27,6 +27,7 @@ from cosim.cli import app
 from cosim.simulation.memory import check_fits
 from cosim.simulation.setup import prepare
 from cosim.sweep import Slurm
+from cosim.sweep._folder import Folder
 from cosim.sweep.run import estimate_sweep
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +68,12 @@ def test_a_sweep_and_its_report_call_nothing_that_windows_lacks(tmp_path):
     [record] = (json.loads(path.read_text()) for path in tmp_path.glob("cases/*.json"))
     assert "energyplus" not in record["versions"]
     assert any(re.search("Windows.*twins are the bundled ones", note) for note in record["notes"])
+
+    # Once another case has fitted twins, the two would differ for that reason.
+    assert cosim.open_sweep(tmp_path).counts["complete"] == 1
+    Folder(tmp_path).write({"key": "other", "status": "complete", "versions": {"energyplus": "25"}})
+    [case] = cosim.open_sweep(tmp_path).cases.itertuples()
+    assert (case.status, "took the bundled twins" in case.reason) == ("lost", True)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ Given = tuple[Mapping[str, np.ndarray], Outdoors]
 
 _BLOCK_STEPS = 48
 _MOST_SHARED_HOME_STEPS = 2_000_000  # about 250 MB of outputs
+_MOST_SHARED_BYTES = 5e9  # in one folder
 
 
 class Engine(Protocol):
@@ -92,8 +93,14 @@ class Ahead(Stateful):
         parts = (_as_bytes({**inputs, **vars(outdoors)}) for inputs, outdoors in given)
         key = digest(source_hash(), identity, repr(self._known), *parts)[:32]
         path = folder / f"{key}.npz"
+        has_room = False
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
+            held = sum(other.stat().st_size for other in folder.glob("[!.]*.npz"))
+            has_room = path.exists() or held <= _MOST_SHARED_BYTES
+        if not has_room:
+            self._engine = start()
+            return
         with waiting_lock(path.with_suffix(".lock")):
             if self._load(path, given):
                 return

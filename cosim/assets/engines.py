@@ -77,15 +77,18 @@ def input_ports(kind: HomeKind) -> set[str]:
 
 def energyplus_identity(context: Context, population: Population, homes: np.ndarray) -> str:
     """A hash of all that the outputs of these EnergyPlus homes depend on, besides their inputs."""
-    clock, of_model = context.clock, {}
+    clock, of_model, rows_per_hour = context.clock, {}, set()
     models = [population.model_of(home) for home in homes]
     for model in {id(model): model for model in models}.values():
         files = [(name, digest(Path(path).read_bytes())) for name, path in model.files.items()]
         of_model[id(model)] = digest(repr((model.idf_text, model.inputs, model.outputs, files)))
+        rows_per_hour.add(3600 // zone_step_s(model))
     with scratch_folder("weather") as folder:
         last_day = clock.local(clock.steps - 1).date()
-        context.weather.write_epw(folder / "weather.epw", _first_day(context), last_day)
-        weather = (folder / "weather.epw").read_bytes()
+        path, weather = folder / "weather.epw", b""
+        for per_hour in sorted(rows_per_hour):
+            context.weather.write_epw(path, _first_day(context), last_day, steps_per_hour=per_hour)
+            weather += path.read_bytes()
     engine = repr((find_install().build, context.run.importer, clock))
     return digest(engine, weather, *(of_model[id(model)] for model in models))
 

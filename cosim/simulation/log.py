@@ -71,6 +71,8 @@ class RunLog:
             "notes": [*setup.notes, *engine_notes(setup)],
             "files": list(_FILES),
         }
+        if engine_notes(setup):
+            self.manifest["engines"]["bundled_twins"] = True
         if any(kind.engine == "energyplus" for kind in setup.homes.kinds):
             self.manifest["engines"]["caches_folded"] = (why := why_not_folded()) is None
             note = f"EnergyPlus's caches are not folded, as {why}, so a home takes more memory."

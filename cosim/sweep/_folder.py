@@ -9,9 +9,14 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.files.atomic import clear_drafts, write_json
-from cosim.files.locks import locked
+from cosim.files.locks import locked, output_errors
 from cosim.files.manifests import SWEEP
 from cosim.sweep._task import Record
+
+_OTHER_TWINS = (
+    "it took the bundled twins, on a machine without EnergyPlus, while other cases in this folder "
+    "have fitted ones. Run it where EnergyPlus runs, or all cases in a new folder where it does not"
+)
 
 
 class Folder:
@@ -65,11 +70,23 @@ class Folder:
         try:
             record = json.loads(self._record_file(key).read_text(encoding="utf-8"))
             is_whole = record["summary" if record["status"] == "complete" else "reason"] is not None
-            return dict(record) if is_whole and record["key"] == key else None
+            if not is_whole or record["key"] != key:
+                return None
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
+        if (record.get("engines") or {}).get("bundled_twins") and self._with_energyplus.exists():
+            return {"key": key, "status": "lost", "reason": _OTHER_TWINS}
+        return dict(record)
+
+    @property
+    def _with_energyplus(self) -> Path:
+        """There once a case has run on a machine that fits its own twins."""
+        return self.path / "cases" / "with-energyplus"
 
     def write(self, record: Record) -> None:
+        if "energyplus" in (record.get("versions") or {}):
+            with output_errors(self.path):
+                self._with_energyplus.touch()
         write_json(self._record_file(record["key"]), record, strict=False)
 
     def forget(self, key: str) -> None:

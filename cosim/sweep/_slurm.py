@@ -135,7 +135,8 @@ class Slurm:
                     folder.write(task.lost(why))
             try:
                 if again:
-                    self._submit(again, folder, most=max(1, self.workers - len(jobs)))
+                    share = ceil(self.workers * len(again) / len(waiting))
+                    self._submit(again, folder, most=max(share, self.workers - len(jobs)))
                     submitted.update({task.key: submitted.get(task.key, 0) + 1 for task in again})
             except _sbatch.TooManyJobs as refusal:
                 if not (self.wait and (jobs or isinstance(refusal, _sbatch.ControllerFull))):

@@ -1,15 +1,19 @@
 """Running ahead, in blocks or from another run's homes gives what stepping one at a time does."""
 
 import json
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cosim
 from cosim.assets import ahead
+from cosim.assets.engines import energyplus_identity
 from cosim.assets.feeder import Grid
 from cosim.assets.stations import Stations
 from cosim.control import Controller
+from cosim.inputs.weather import default_weather_file
 from cosim.simulation.community import Community
 from tests.cosim import runs
 
@@ -103,6 +107,29 @@ def test_homes_that_would_differ_are_not_taken(first, tmp_path, change):
         tmp_path, runs.ONE_MODEL, change, shared_homes=first.folder.with_name("shared")
     )
     assert shared(other) is None
+
+
+def test_weather_that_differs_only_within_the_hour_is_other_weather(tmp_path):
+    lines = Path(default_weather_file()).read_text(encoding="latin-1").splitlines()
+    header, files = [*lines[:7], lines[7].replace("PERIODS,1,1", "PERIODS,1,4")], []
+    for less_infrared in (0, 80):
+        rows = [line.split(",") for line in lines[8:] for _ in range(4)]
+        for at, row in enumerate(rows):
+            row[4], row[12] = (
+                str(at % 4 * 15 + 15),
+                str(float(row[12]) - less_infrared * (at % 4 < 3)),
+            )
+        (tmp_path / "weather.epw").write_text("\n".join([*header, *map(",".join, rows)]))
+        setup = cosim.check(runs.study(runs.ONE_MODEL, {"weather.file": tmp_path / "weather.epw"}))
+        files.append(energyplus_identity(setup.context, setup.homes, np.arange(2)))
+    assert files[0] != files[1]
+
+
+def test_a_full_folder_takes_no_more(first, tmp_path, monkeypatch):
+    monkeypatch.setattr(ahead, "_MOST_SHARED_BYTES", 10)
+    (tmp_path / "other.npz").write_bytes(bytes(11))
+    assert_same_tables(runs.run(tmp_path / "run", runs.ONE_MODEL, shared_homes=tmp_path), first)
+    assert len(list(tmp_path.glob("*.npz"))) == 1
 
 
 def test_damaged_outputs_are_made_again(first, tmp_path):

@@ -66,6 +66,13 @@ def test_an_array_has_no_more_jobs_than_workers(folder):
     assert taken(folder) == [20]
 
 
+def test_cases_added_to_a_full_queue_get_their_share_of_jobs(folder):
+    slurm = Slurm(workers=3, options={"clusters": "far"}, wait=False)
+    slurm.run(hours(30), folder, print)
+    slurm.run(hours(90), folder, print)
+    assert taken(folder) == [3, 2]
+
+
 @pytest.mark.parametrize("refusal", REFUSALS)
 def test_an_array_shrinks_to_what_slurm_takes(folder, monkeypatch, caplog, refusal):
     monkeypatch.setenv("REFUSAL", refusal)

@@ -1,5 +1,7 @@
 """Leaving out the junctions that only pass current on changes no voltage."""
 
+import tracemalloc
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from network._circuit import Circuit
 from network._reduction import reduced
 from network.feeder import Connection, load_feeder
-from network.flow import power_flow
+from network.flow import SOLVERS, power_flow
 
 
 def assert_agrees(feeder, connections, three_phase, rng, reference, within_pu):
@@ -32,6 +34,41 @@ def test_the_european_feeder_keeps_an_eighth_of_its_junctions(three_phase):
     model = power_flow(feeder, homes, "power-grid-model", three_phase)
     assert model._voltages._circuit.size < 0.13 * len(feeder.net.bus)
     assert_agrees(feeder, homes, three_phase, np.random.default_rng(0), "fixed-point", 1e-7)
+
+
+def test_a_large_network_is_reduced_in_little_memory(tmp_path):
+    net, count = pp.create_empty_network(), 6000
+    pp.create_buses(net, count + 1, 0.4)
+    pp.create_ext_grid(net, 0)
+    buses = np.arange(1, count + 1)
+    pp.create_lines(net, np.where(buses % 100 == 1, 0, buses - 1), buses, 0.002, "NAYY 4x150 SE")
+    pp.to_json(net, str(tmp_path / "large.json"))
+    circuit = Circuit(load_feeder(tmp_path / "large.json"), False)
+    tracemalloc.start()
+    try:
+        assert reduced(circuit, buses[4::5]).circuit.size == 1 + count // 5
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("three_phase", [False, True])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_buses_that_a_switch_joins_keep_their_own_voltages(tmp_path, solver, three_phase):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 9, 0.4)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines(net, range(7), range(1, 8), 0.1, "NAYY 4x150 SE")
+    pp.create_switch(net, 1, 8, "b")
+    pp.to_json(net, str(tmp_path / "switched.json"))
+    model = power_flow(
+        load_feeder(tmp_path / "switched.json"), [Connection(7)], solver, three_phase
+    )
+    pp.create_load(net, 7, 0.05)
+    pp.runpp(net, numba=False)
+    flow = model.solve([50.0], [0.0])
+    assert flow.vm_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-5)
+    assert flow.supply_kw == pytest.approx(1000 * net.res_ext_grid.p_mw[0], abs=0.02)
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)
