@@ -10,7 +10,8 @@ import numpy as np
 from buildings.dwelling.fleet import DwellingFleet
 from buildings.dwelling.ports import COOLING_OFFSET, FLOOR_SHARES, ZONES
 from buildings.reduced._arrays import times
-from buildings.reduced._rooms import NODES, ZONE_OUTPUTS
+from buildings.reduced._rooms import ZONE_OUTPUTS
+from buildings.reduced._terms import NODES
 from buildings.reduced.outdoors import Outdoors
 
 _LONGEST_PIECE_S = 900

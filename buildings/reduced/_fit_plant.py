@@ -6,8 +6,9 @@ from buildings.errors import ModelError
 from buildings.reduced._experiment import FIT_STEP_S, Record
 from buildings.reduced._heat_pump import curve_terms
 from buildings.reduced._least_squares import Free, changed, fit
-from buildings.reduced._rooms import ROOM_DEGC, ZONE_OUTPUTS
-from buildings.reduced._tank import Load, Tanks, TankState, inlet_degc
+from buildings.reduced._rooms import ZONE_OUTPUTS
+from buildings.reduced._tank import Load, Tanks, TankState
+from buildings.reduced._terms import ROOM_DEGC, inlet_degc
 from buildings.reduced.twin import HeatPump, Tank, Twin
 
 _STEP_H = FIT_STEP_S / 3600

@@ -15,7 +15,8 @@ from buildings.reduced._experiment import DAY, FIT_STEP_S, Record
 from buildings.reduced._fit_plant import at_start, tank_loss_kw
 from buildings.reduced._heat_pump import DIRECT_SUPPLY_DEGC, Loops, full_load_kw
 from buildings.reduced._least_squares import Free, changed, fit
-from buildings.reduced._rooms import ZONE_OUTPUTS, ZONES, Rooms, setpoints_degc
+from buildings.reduced._rooms import ZONE_OUTPUTS, Rooms, setpoints_degc
+from buildings.reduced._terms import ZONES
 from buildings.reduced.twin import Fabric, HeatPump, Twin, Zone
 
 _ZONE_HEAT_OUTPUTS = ("living_heat_kw", "downstairs_heat_kw", "upstairs_heat_kw")

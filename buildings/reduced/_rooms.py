@@ -11,45 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from buildings.reduced._arrays import outdoor_records, times
+from buildings.reduced._terms import (
+    CONSTANTS,
+    DRIVERS,
+    NODES,
+    OF_ZONES,
+    STEP,
+    WEATHER,
+    WINDOWS,
+    ZONES,
+)
 from buildings.reduced.outdoors import Outdoors
 from buildings.reduced.twin import Fabric
 
-ZONES, NODES, DRIVERS = 3, 12, 13
-WEATHER = 9
-"""How many of the drivers come from the weather."""
-ROOM_DEGC = 20.0
-"""Stands for the room where its exact temperature matters little."""
 ZONE_OUTPUTS = ("living_degc", "downstairs_degc", "upstairs_degc")
 _AIR = slice(ZONES)
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 _STEADY_S = 1e12
 _AIR_NOISE = 0.1  # assumed: what a twin gets wrong is mostly slow
 _USUAL_EXCESS_K = 30.0  # of the supply over the room, where a linear model needs one value
-_WINDOWS = (
-    "front_azimuth_deg",
-    "window_reflection",
-    "window_diffuse_share",
-    "window_circumsolar_share",
-    "airing_above_degc",
-    "airing_band_k",
-    "airing_outdoor_degc",
-)
-_OF_ZONES = ("emitter_kw_per_k", "thermostat_offset_k", "thermostat_band_k", "airing_kw_per_k")
-# For the kernels, one record for each kind of home. Its matrices are transposed.
-CONSTANTS = np.dtype(
-    [(name, float) for name in _WINDOWS]
-    + [(name, float, ZONES) for name in _OF_ZONES]
-    + [("ground_degc", float, 12)]
-    + [(name, float, (ZONES, NODES)) for name in ("receivers", "sensors")]
-)
-STEP = np.dtype(
-    [
-        ("free", float, (NODES + DRIVERS, NODES)),
-        ("heated", float, (ZONES, NODES)),
-        ("felt", float, (ZONES, ZONES)),
-        ("aired", float, (ZONES, NODES)),
-    ]
-)
 
 
 class _Network(NamedTuple):
@@ -84,9 +64,9 @@ class Rooms:
 
         real = np.array([np.arange(ZONES) < len(fabric.zones) for fabric in fabrics])
         self._kinds = kinds = np.zeros(len(fabrics), CONSTANTS)
-        for name in (*_WINDOWS, "ground_degc"):
+        for name in (*WINDOWS, "ground_degc"):
             kinds[name] = [getattr(fabric, name) for fabric in fabrics]
-        for name in _OF_ZONES:
+        for name in OF_ZONES:
             kinds[name] = by_zone(name)
         kinds["emitter_kw_per_k"] *= real
         kinds["receivers"], kinds["sensors"] = self._networks.emitters.mT, self._networks.sensors

@@ -5,33 +5,22 @@ in ``_kernels/tanks.py``.
 """
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
-from buildings.reduced._arrays import columns, outdoor_records, records, seasonal
+from buildings.reduced._arrays import columns, outdoor_records, records
 from buildings.reduced._heat_pump import full_load_kw
+from buildings.reduced._terms import (
+    GIVEN,
+    TANK_INPUTS,
+    TANK_OFFER,
+    TANK_OUTPUTS,
+    inlet_degc,
+    sensed_degc,
+)
 from buildings.reduced.outdoors import Outdoors
 from buildings.reduced.twin import Collector, Tank, Twin
-
-WATER_KJ_PER_L_K = 4.18
-
-_INPUTS = (
-    "hot_water_l_per_s",
-    "tank_setpoint_degc",
-    "immersion_setpoint_degc",
-    "heat_pump_allowed",
-)
-_OFFER = ("offered_kw", "offered_up_to_degc")
-_LOAD = ("emitters_kw", "opening", "loss_kw")
-GIVEN = np.dtype([(name, float) for name in (*_LOAD, *_INPUTS, *_OFFER, "pumped_kw")])
-_OUTPUTS = (
-    *("space_heat_kw", "hot_water_kw", "hot_water_unmet_kw", "circulator_kw", "pvt_heat_kw"),
-    *("recovered_heat_kw", "heat_pump_kw", "heat_pump_heat_kw", "immersion_kw"),
-    *("tank_degc", "tank_top_degc"),
-)
-DONE = np.dtype([(name, float) for name in _OUTPUTS])
 
 
 class TankState(NamedTuple):
@@ -50,22 +39,6 @@ class Load(NamedTuple):
     emitters_kw: np.ndarray
     opening: np.ndarray  # share of the emitters' limit
     loss_kw: np.ndarray
-
-
-def taps_kw(tanks: SimpleNamespace, l_per_s: np.ndarray, outdoors: Outdoors) -> np.ndarray:
-    """The heat that the taps want."""
-    mains_degc = seasonal(tanks.mains_degc, outdoors.year_rad)
-    return l_per_s * WATER_KJ_PER_L_K * np.maximum(tanks.tap_degc - mains_degc, 0)
-
-
-def inlet_degc(mean_degc: np.ndarray, top_degc: np.ndarray) -> np.ndarray:
-    """The water that the heat pump takes in: the bottom, if the profile is a straight line."""
-    return 2 * mean_degc - top_degc
-
-
-def sensed_degc(tanks: SimpleNamespace, mean_degc: np.ndarray, top_degc: np.ndarray) -> np.ndarray:
-    """What the heat pump's thermostat feels."""
-    return mean_degc + tanks.sensor_top_share * (top_degc - mean_degc)
 
 
 class Tanks:
@@ -97,9 +70,11 @@ class Tanks:
     ) -> tuple[TankState, dict[str, np.ndarray]]:
         """A fit gives ``pumped_kw``, the measured heat, to take the place of the thermostat."""
         given = np.empty((len(self._index), len(GIVEN.names or ())))
-        offer = [inputs.get(name, 0.0) for name in _OFFER]
+        offer = [inputs.get(name, 0.0) for name in TANK_OFFER]
         measured_kw = np.nan if pumped_kw is None else pumped_kw
-        for column, values in enumerate((*load, *map(inputs.get, _INPUTS), *offer, measured_kw)):
+        for column, values in enumerate(
+            (*load, *map(inputs.get, TANK_INPUTS), *offer, measured_kw)
+        ):
             given[:, column] = values
         layers, pumping, heating, done = self._step(
             *self._kinds,
@@ -111,7 +86,7 @@ class Tanks:
             outdoor_records(outdoors),
             self._step_h,
         )
-        return TankState(layers.T, pumping, heating), {name: done[name] for name in _OUTPUTS}
+        return TankState(layers.T, pumping, heating), {name: done[name] for name in TANK_OUTPUTS}
 
     def observed(
         self,

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from buildings.ports import HOME_INPUTS
 from buildings.reduced._arrays import columns, hour_slot, outdoor_records, records, times
 from buildings.reduced._heat_pump import DIRECT_SUPPLY_DEGC, Loops, full_load_kw
-from buildings.reduced._rooms import NODES, ROOM_DEGC, ZONE_OUTPUTS, ZONES, Rooms, setpoints_degc
-from buildings.reduced._tank import Load, Tanks, TankState, taps_kw
+from buildings.reduced._rooms import ZONE_OUTPUTS, Rooms, setpoints_degc
+from buildings.reduced._tank import Load, Tanks, TankState
+from buildings.reduced._terms import NODES, ROOM_DEGC, ZONES, taps_kw
 from buildings.reduced.outdoors import Outdoors
 from buildings.reduced.twin import Panels, Tank, Twin
 

@@ -234,10 +234,10 @@ def test_the_bungalows_run_among_our_houses_under_the_optimiser(shared_data, tmp
     assert_balances(result)
 
 
-def test_every_other_building_is_refused_as_too_old(shared_data, monkeypatch):
+def test_every_other_building_is_old_and_lacks_only_a_mapping(shared_data, monkeypatch):
     monkeypatch.delenv("COSIM_TRANSITION_DIR", raising=False)
     old = [p for p in (shared_data / "buildings").rglob("*.idf") if "bungalow" not in p.name]
     assert len(old) == 5
     for path in old:
-        with pytest.raises(cosim.InputError, match=r"(?s)EnergyPlus [89]\.\d.*Transition"):
+        with pytest.raises(cosim.InputError, match=r"p_kw is missing. `cosim inspect"):
             cosim.check(runs.study({"homes.kinds.old.file": path}))

@@ -8,7 +8,7 @@ import numpy as np
 from buildings.reduced import _sun
 from buildings.reduced._arrays import OUTDOORS, record_type
 from buildings.reduced._kernels.compiling import Record, kernel, part, reads
-from buildings.reduced._rooms import CONSTANTS, DRIVERS, NODES, ROOM_DEGC, STEP, WEATHER, ZONES
+from buildings.reduced._terms import CONSTANTS, DRIVERS, NODES, ROOM_DEGC, STEP, WEATHER, ZONES
 from buildings.reduced.twin import Panels
 
 for _function in (

@@ -15,9 +15,16 @@ import buildings.reduced._kernels.rooms  # noqa: F401  (it lets kernels call the
 from buildings.reduced._arrays import OUTDOORS, record_type, seasonal
 from buildings.reduced._heat_pump import curve_terms, full_load_kw, on_curve
 from buildings.reduced._kernels.compiling import Record, kernel, part, reads
-from buildings.reduced._rooms import ROOM_DEGC
 from buildings.reduced._sun import collector_kw
-from buildings.reduced._tank import DONE, GIVEN, WATER_KJ_PER_L_K, inlet_degc, sensed_degc, taps_kw
+from buildings.reduced._terms import (
+    DONE,
+    GIVEN,
+    ROOM_DEGC,
+    WATER_KJ_PER_L_K,
+    inlet_degc,
+    sensed_degc,
+    taps_kw,
+)
 from buildings.reduced.twin import Collector, HeatPump, Tank
 
 _MOST_LAYERS_MOVED = 50.0
