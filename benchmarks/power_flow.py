@@ -40,6 +40,7 @@ def plain_loop(
         else:
             pp.create_load(net, home.bus, 0.0)
     on_phase = {phase: np.array([home.phase == phase for home in homes]) for phase in PHASES}
+    (pp.runpp_3ph if three_phase else pp.runpp)(net, numba=False)  # the first call loads more code
     voltages = []
     start = time.process_time()
     for p_mw in p_kw[:SAMPLED_STEPS] / 1000:
