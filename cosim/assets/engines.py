@@ -42,6 +42,12 @@ def _first_day(context: Context) -> date:
     return context.clock.local(context.timeline.first).date()
 
 
+def _write_weather(context: Context, path: Path, steps_per_hour: int | None) -> None:
+    """The EPW file that EnergyPlus is given for the run and its warm-up."""
+    last_day = context.clock.local(context.clock.steps - 1).date()
+    context.weather.write_epw(path, _first_day(context), last_day, steps_per_hour=steps_per_hour)
+
+
 def open_group(context: Context, members: list[Member], first_step: int) -> FmuGroup:
     """An FMU from EnergyPlusToFMU that holds no weather is given the study's."""
     run, first_day, weather_file = context.run, _first_day(context), None
@@ -49,9 +55,8 @@ def open_group(context: Context, members: list[Member], first_step: int) -> FmuG
     with ExitStack() as stack:
         if steps_s := [model.step_s for model in packed if model and not model.weather]:
             weather_file = stack.enter_context(scratch_folder("weather")) / "weather.epw"
-            last_day = context.clock.local(context.clock.steps - 1).date()
             per_hour = 3600 // steps_s[0] if len(set(steps_s)) == 1 else None
-            context.weather.write_epw(weather_file, first_day, last_day, steps_per_hour=per_hour)
+            _write_weather(context, weather_file, per_hour)
         return FmuGroup(
             members,
             start_s=fmu_time_s(context, first_step),
@@ -84,10 +89,9 @@ def energyplus_identity(context: Context, population: Population, homes: np.ndar
         of_model[id(model)] = digest(repr((model.idf_text, model.inputs, model.outputs, files)))
         rows_per_hour.add(3600 // zone_step_s(model))
     with scratch_folder("weather") as folder:
-        last_day = clock.local(clock.steps - 1).date()
         path, weather = folder / "weather.epw", b""
         for per_hour in sorted(rows_per_hour):
-            context.weather.write_epw(path, _first_day(context), last_day, steps_per_hour=per_hour)
+            _write_weather(context, path, per_hour)
             weather += path.read_bytes()
     engine = repr((find_install().build, context.run.importer, clock))
     return digest(engine, weather, *(of_model[id(model)] for model in models))
@@ -115,11 +119,7 @@ class FmuHomes(Stateful):
             return kind_member(name, kind.keys)
         model, weather = self._population.model_of(home), folder / "weather.epw"
         if id(model) not in self._exported:  # homes of one model share its start and warm-up
-            last_day = context.clock.local(context.clock.steps - 1).date()
-            per_hour = 3600 // zone_step_s(model)
-            context.weather.write_epw(
-                weather, _first_day(context), last_day, steps_per_hour=per_hour
-            )
+            _write_weather(context, weather, 3600 // zone_step_s(model))
             self._exported[id(model)] = export_fmu(
                 model,
                 weather,

@@ -105,7 +105,7 @@ class Loads(Asset):
 
     def _fmus_kw(self, group: FmuGroup, step: int) -> np.ndarray:
         context, self._fmu_step = self.context, step + 1
-        outdoors = context.timeline.window(step, 1, homes=False).outdoors
+        outdoors = context.timeline.now(step).outdoors
         weather = {name: getattr(outdoors, name)[0] for name in WEATHER_PORTS}
         try:
             return group.step(fmu_time_s(context, step), context.clock.step_s, weather)["p_kw"]

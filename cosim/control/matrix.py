@@ -15,10 +15,10 @@ Term = tuple[Any, np.ndarray]
 _STATUS = highspy.HighsModelStatus
 
 
-def quiet_highs() -> Any:
-    """With no presolve, so that each solve starts from the last."""
+def quiet_highs(presolve: str = "off") -> Any:
+    """By default with no presolve, so that each solve starts from the last."""
     highs: Any = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
+    for option, value in {"output_flag": False, "threads": 1, "presolve": presolve}.items():
         highs.setOptionValue(option, value)
     return highs
 

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_constant
 from pyomo.repn import generate_standard_repn
 
-from cosim.control.matrix import reaches_optimum
+from cosim.control.matrix import quiet_highs, reaches_optimum
 from cosim.solvers import own_thread_pool
 
 _INF, _REFUSED = highspy.kHighsInf, highspy.HighsStatus.kError
@@ -130,9 +130,7 @@ class CompiledProgramme:
         cost, low, high, row_low, row_high, entries = numbers
         columns = len(cost), np.arange(len(cost), dtype=np.int32)
         if (highs := self._highs) is None:
-            highs = self._highs = highspy.Highs()
-            highs.setOptionValue("output_flag", False)
-            highs.setOptionValue("threads", 1)
+            highs = self._highs = quiet_highs(presolve="choose")
             rows = len(entries), self._starts[:-1], self._index, entries
             answers = [highs.addVars(len(cost), low, high)]
             answers += [highs.addRows(len(row_low), row_low, row_high, *rows)]
