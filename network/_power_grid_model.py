@@ -12,7 +12,6 @@ import power_grid_model as pgm
 from power_grid_model.errors import IterationDiverge, SparseMatrixError
 
 from network._circuit import Circuit
-from network._fixed_point import FixedPoint
 from network._reduction import reduced
 from network.errors import FeederError, _listed
 
@@ -43,11 +42,6 @@ class PowerGridModel:
         self._load_update: Any = {kind: self._loads}
         self._source_update: Any = {"source": self._sources}
         self._emf_pu = np.empty(0)
-        self._guess = None
-        if not self._balanced:
-            into_feeder = circuit.admittance(circuit.positive)[circuit.slack].toarray()
-            # The fall across each source's impedance, for a volt of the positive sequence anywhere.
-            self._guess = FixedPoint(circuit, loaded), into_feeder / circuit.y_source[:, 2:]
 
     def _blank_update(self, component: Any) -> np.ndarray:
         rows = pgm.initialize_array("update", component, len(self._data[component]))
@@ -127,11 +121,9 @@ class PowerGridModel:
 
     def __call__(self, s_pu: np.ndarray) -> np.ndarray | None:
         """pandapower's slack holds its positive sequence at the bus, while this source sits behind
-        its impedance. So it is raised by the fall until the two agree, from a guess of that fall.
+        its impedance. So it is raised by the fall until the two agree.
         """
         circuit, emf = self._circuit, self._circuit.slack_pu
-        if self._guess is not None and (v := self._guess[0](s_pu)) is not None:
-            emf = emf + self._guess[1] @ circuit.to_sequences(v)[:, circuit.positive]
         for _ in range(_SOURCE_CORRECTIONS):
             # The network is linear, so other loads can stand for another voltage of one source.
             scale = emf[0] / circuit.slack_pu[0]
