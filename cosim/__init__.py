@@ -11,6 +11,7 @@ from cosim._released import install as _keep_old_module_names
 from cosim.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
+    from cosim import plot
     from cosim.reinforcement.run import reinforce
     from cosim.report import compare
     from cosim.report.comparison import burden
@@ -52,6 +53,7 @@ __all__ = [
     "load_study",
     "open_result",
     "open_sweep",
+    "plot",
     "reinforce",
     "run",
     "run_sweep",
@@ -59,6 +61,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("cosim.plot")
     if name not in _MODULES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

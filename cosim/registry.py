@@ -111,14 +111,18 @@ INDICATORS = Registry(
     },
 )
 DERIVED = Registry(
-    "table that is derived from a result", {"by_group": "cosim.results.indicators.groups:by_group"}
+    "table that is derived from a result",
+    {
+        "by_group": "cosim.results.indicators.groups:by_group",
+        "brief": "cosim.report.brief:of_result",
+    },
 )
 HUBS = Registry(
     "part of a hub",
     {
         "schema": "cosim.hubs.schema:HubStudy",
         "load": "cosim.hubs.community:as_load",
-        "report": "cosim.hubs.report:write_hub_report",
+        "page": "cosim.hubs.report:hub_page",
     },
 )
 

@@ -14,6 +14,7 @@ from cosim.cli import (
     calibrate,
     doctor,
     models,
+    plot,
     reinforce,
     reproduce,
     studies,
@@ -35,6 +36,7 @@ app.command("check")(studies.check)
 app.command("list")(studies.list_studies)
 app.command("new")(studies.new)
 app.command("compare")(studies.compare)
+app.command("plot")(plot.plot)
 app.command("sweep")(sweep.sweep)
 app.command("reinforce")(reinforce.reinforce)
 app.command("demo")(studies.demo)

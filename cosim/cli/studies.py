@@ -21,6 +21,12 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a study key. May be repeated."),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
+ByOption = Annotated[
+    str, typer.Option(metavar="INDICATOR", help="Rank the runs by this, and not by the limits.")
+]
+LabelOption = Annotated[
+    list[str] | None, typer.Option("--label", help="A run's name; give one for each, in order.")
+]
 
 
 def load(study: str, assignments: list[str] | None) -> Any:
@@ -124,6 +130,8 @@ def compare(
     ],
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("comparison.html"),
     overwrite: OverwriteOption = False,
+    by: ByOption = "",
+    labels: LabelOption = None,
 ) -> None:
     """Set runs side by side in one report that opens offline."""
     from cosim.cli.display import console, show_indicators, show_notes
@@ -131,9 +139,10 @@ def compare(
 
     if len(folders) < 2:
         raise InputError("compare: found one folder; expected a baseline and at least one more")
-    comparison = compare_results(folders, out, overwrite=overwrite)
+    comparison = compare_results(folders, out, overwrite=overwrite, by=by, labels=labels or ())
     show_notes(comparison.warnings)
     show_indicators(comparison.results, comparison.labels)
+    console().print("", *comparison.verdict, sep="\n")
     console().print(f"\nReport: {out.resolve()}")
 
 

@@ -254,6 +254,8 @@ def _show_sweep(found: Sweep) -> None:
         out.print(f"\n{'The answer:' if hosting else question.text or 'The answer:'}")
         for sentence in found.answer:
             out.print(f"  {sentence}")
+    elif counts["complete"]:
+        out.print("", *found.verdict, sep="\n")
     out.print(f"\nCases:  {', '.join(f'{n:,} {status}' for status, n in counts.items() if n)}")
     out.print(f"Table:  {found.folder / 'cases.csv'}")
     if hosting:
@@ -337,12 +339,13 @@ def _print_in_blocks(names: list[str], columns: list[list[str]]) -> None:
 
 
 def _show_points(found: Sweep) -> None:
-    from cosim.sweep._answer import shown_indicators, with_interval
+    from cosim.report.tables import with_interval
+    from cosim.sweep._answer import broken_limits, shown_indicators
     from cosim.sweep._points import spell
 
     points = found.points[:_POINTS_SHOWN]
     columns = [[key, *map(spell, points[key])] for key in points]
-    for name in shown_indicators(found):
+    for name in dict.fromkeys(shown_indicators(found) + broken_limits(found)):
         means = found.means(name)[:_POINTS_SHOWN]
         columns.append([name, *map(with_interval, means["mean"], means["high"])])
     if any(marks := found.failures[:_POINTS_SHOWN]):

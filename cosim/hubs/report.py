@@ -10,9 +10,13 @@ import pandas as pd
 
 from cosim.economics import cumulative_value
 from cosim.hubs._indicators import PREFIXES
-from cosim.report import charts, runs
+from cosim.inputs.over_the_day import clock
+from cosim.report import charts
+from cosim.report.caveats import stand_in_mark
 from cosim.report.money import assumptions
 from cosim.report.page import Page, number
+from cosim.report.side_by_side import Comparison
+from cosim.report.tables import Cell, Table
 from cosim.results.catalogue import SETTLED, catalogue, describe, headlines
 from cosim.results.result import Result
 
@@ -22,30 +26,42 @@ _SCHEDULES = {
     "predictive": ("Predictive", charts.ORANGE, "dash"),
     "baseline": ("Baseline", charts.GREY, "dot"),
 }
-_HOURS = {"range": [0, 24], "dtick": 3}
+_AT_A_GLANCE = ("cost", "import_kwh", "peak_import_kw", "carbon_kg", "hydrogen_kg", "limits_broken")
 _MAX_DAYS_DRAWN = 12
+_BREACHES_SHOWN = 2
 
 
 def write_hub_report(results: Sequence[Result], path: Path) -> None:
     """Write one HTML file that opens offline."""
+    hub_page(Comparison(list(results))).write(Path(path))
+
+
+def hub_page(comparison: Comparison) -> Page:
+    results, labels = comparison.results, comparison.labels
     alone = len(results) == 1
-    labels = [results[0].name] if alone else runs.labels(results)
     page = Page(" and ".join(labels), results[0].study["description"] if alone else "Energy hubs")
     named = [("" if alone else f"{label}: ", r) for label, r in zip(labels, results, strict=True)]
-    page.sentences([who + text for who, r in named for text in _findings(r)], "Findings")
+    findings = [who + text for who, r in named for text in _findings(r)]
+    if alone:
+        page.lead([_saving(results[0]), *_breaches(results[0])], _schedules(results[0]))
+    else:
+        page.lead(comparison.verdict, comparison.ranking.table())
+    page.sentences(findings, "Findings")
     notes = [(who, r, note) for who, r in named for note in r.manifest["notes"]]
     warnings = [who + note for who, r, note in notes if note != assumptions(r.study)]
     if len({result.currency for result in results}) > 1:
         warnings.insert(0, "These hubs count in different currencies, which are not converted.")
     page.warnings(warnings)
     if not alone:
+        page.mark = stand_in_mark(note for _, _, note in notes)
         _side_by_side(page, results, labels)
     for who, result in named:
+        page.source, page.mark = who[:-2] or result.name, stand_in_mark(result.manifest["notes"])
         _costs(page, result, who)
         for day in list(result.manifest["days"])[:_MAX_DAYS_DRAWN]:
             _day(page, result, day, who)
         _life(page, result, who)
-    page.write(Path(path))
+    return page
 
 
 def _marked(result: Result, title: str) -> str:
@@ -56,6 +72,59 @@ def _leading(*results: Result) -> str:
     """The prefix of the figures to lead with: the settled ones, if every result has them."""
     costs = [r.summary.get(f"settled_{who}cost") for r in results for who in ("", "baseline_")]
     return "" if None in costs else "settled_"
+
+
+def _saving(result: Result) -> str:
+    summary, form = result.summary, _leading(result)
+    on = "On stand-in inputs, the" if result.manifest["stand_ins"] else "The"
+    if (saving := summary[f"{form}saving"]) is None:
+        return f"{on} baseline cannot supply the site, so the optimum has no saving to show."
+    share = "" if (pct := summary[f"{form}saving_pct"]) is None else f" ({abs(pct):.1f} %)"
+    amount = f"{abs(saving):,.2f} {result.currency} a day{share}"
+    does = f"saves {amount} against" if saving >= 0 else f"costs {amount} more than"
+    how = "settled for its stores" if form else "as metered"
+    return f"{on} optimum {does} the baseline, {how}."
+
+
+def _breaches(result: Result) -> list[str]:
+    """With their sizes and times, as the run noted them for each day."""
+    notes = [note for note in result.manifest["notes"] if "breaks a limit" in note]
+    more = len(notes) - _BREACHES_SHOWN
+    return notes[:_BREACHES_SHOWN] + [f"The warnings list {more} more breaches."] * (more > 0)
+
+
+def _schedules(result: Result) -> Table:
+    """One row a schedule, with what it saves against the baseline."""
+    summary, form, money = result.summary, _leading(result), result.currency
+    ran = [name for name in reversed(_SCHEDULES) if summary[f"{PREFIXES[name]}cost"] is not None]
+
+    def cell(schedule: str, key: str) -> Cell:
+        settled = form * (form + key in summary)
+        value = summary[settled + PREFIXES[schedule] + key]
+        return Cell(value, describe(key, result.manifest).text(value))
+
+    def saving(schedule: str) -> Cell:
+        if schedule == "baseline" or summary[f"{form}saving"] is None:
+            return Cell(None, "")
+        before, own = (cell(name, "cost").value for name in ("baseline", schedule))
+        return Cell(before - own, describe("cost", result.manifest).text(before - own))
+
+    keys = [k for k in _AT_A_GLANCE if k == "cost" or any(cell(s, k).value for s in ran)]
+    titles = [
+        describe(form * (form + k in summary) + k, result.manifest).label(money) for k in keys
+    ]
+    rows = [
+        [Cell(name, name, colour=colour), saving(schedule), *(cell(schedule, key) for key in keys)]
+        for schedule in ran
+        for name, colour, _ in [_SCHEDULES[schedule]]
+    ]
+    return Table(
+        ["Schedule", f"Saving, {money}/day", *titles],
+        rows,
+        _marked(result, "The schedules at a glance"),
+        "For the mean day. A limit counts as broken once a day, however long or far; the "
+        "warnings give the size and the times of each breach.",
+    )
 
 
 def _findings(result: Result) -> Iterator[str]:
@@ -138,7 +207,7 @@ def _costs(page: Page, result: Result, who: str) -> None:
     costs = steps.groupby(["schedule", "day"])["cost"].sum()
     bars = [charts.bars(days, costs[s][days], *_SCHEDULES[s][:2]) for s in ran]
     figure = charts.figure(bars, "Sample day", f"Net cost ({money})", xaxis={"type": "category"})
-    page.chart(figure, _marked(result, "Net cost of each day"), "Below zero is income.")
+    page.chart(figure, f"{who}Net cost of each day", "Below zero is income.")
 
 
 def _held(rows: pd.DataFrame, values: Any, *style: str) -> charts.Trace:
@@ -168,10 +237,11 @@ def _day(page: Page, result: Result, day: str, who: str) -> None:
         ]
         price = [_held(best, best["import_per_kwh"], "Price", charts.INK)]
         panels = [(f"Price ({result.currency}/kWh)", price), ("Import less export (kW)", exchange)]
-        figure = charts.panels(panels, "Hour of the day", xaxis=_HOURS)
-        page.chart(figure, _marked(result, f"Tariff and grid exchange, {day}"))
+        figure = charts.panels(panels, "Time of day", xaxis=charts.clock_times())
+        page.chart(figure, f"{who}Tariff and grid exchange, {day}")
 
-    active = flows[flows[["electricity_kw", "heat_kw"]].abs().max(axis=1) > 1e-6]
+    all_days = result.table("flows")
+    active = all_days[all_days[["electricity_kw", "heat_kw"]].abs().max(axis=1) > 1e-6]
     palette = [*charts.PALETTE, charts.YELLOW, *(charts.faint(c, 0.45) for c in charts.PALETTE)]
     colours = {name: palette[i % len(palette)] for i, name in enumerate(active["flow"].unique())}
     for column, what, caption in (
@@ -189,26 +259,29 @@ def _day(page: Page, result: Result, day: str, who: str) -> None:
         if stacks:
             figure = charts.panels(
                 [(f"{what} (kW)", bars) for _, bars in stacks],
-                "Hour of the day",
+                "Time of day",
                 headings=[name for name, _ in stacks],
                 barmode="relative",
                 bargap=0.05,
-                xaxis=_HOURS,
+                xaxis=charts.clock_times(),
             )
-            page.chart(figure, _marked(result, f"{what} flows, {day}"), caption)
+            page.chart(figure, f"{who}{what} flows, {day}", caption)
 
     if "stores.parquet" in result.manifest["files"]:
         stores = _of_day(result, "stores", day)
         each = [rows for _, rows in stores.groupby("store", sort=False)]
-        figure = charts.panels([_store(rows) for rows in each], "Hour of the day", xaxis=_HOURS)
+        figure = charts.panels(
+            [_store(rows) for rows in each], "Time of day", xaxis=charts.clock_times()
+        )
         for panel, rows in enumerate(each, start=1):
             figure["layout"]["yaxis" + str(panel) * (panel > 1)]["range"] = _view(rows)
         caption = "The band is what the limits allow; it narrows at targets and at 24:00."
-        page.chart(figure, _marked(result, f"Temperatures and stores, {day}"), caption)
+        page.chart(figure, f"{who}Temperatures and stores, {day}", caption)
     plan = flows[flows["schedule"] == "optimal"].pivot(index="hour", columns="flow", values="p_kw")
-    plan = plan.loc[:, plan.max() > 1e-6].round(6).reset_index()
+    plan = plan.loc[:, plan.max() > 1e-6].round(6)
+    rows = [[clock(60 * hour), *p_kw] for hour, *p_kw in plan.itertuples()]
     title = _marked(result, f"The optimal schedule in kW, {day}")
-    page.table(list(plan.columns), plan.to_numpy().tolist(), title, folded=True)
+    page.table(["From", *plan.columns], rows, title, folded=True)
 
 
 def _view(rows: pd.DataFrame) -> list[float]:
@@ -245,6 +318,4 @@ def _life(page: Page, result: Result, who: str) -> None:
         so_far = cumulative_value(years[f"{PREFIXES[schedule]}cost"], economics["discount_rate"])
         lines.append(charts.line(years["year"], so_far, *_SCHEDULES[schedule]))
     figure = charts.figure(lines, "Year", f"Discounted cost so far ({money})")
-    page.chart(
-        figure, _marked(result, "Cost over the life"), "Lines cross at the payback before settling."
-    )
+    page.chart(figure, f"{who}Cost over the life", "Lines cross at the payback before settling.")

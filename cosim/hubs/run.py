@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cosim.brief import Brief, Summary
 from cosim.clock import Progress
 from cosim.errors import InputError
 from cosim.files.atomic import drafted, write_json
@@ -23,7 +24,7 @@ from cosim.study.unit_slips import unit_notes
 
 
 @dataclass(frozen=True)
-class HubSetup:
+class HubSetup(Brief):
     """A study whose series have all been read and found sound."""
 
     study: HubStudy
@@ -49,6 +50,10 @@ class HubSetup:
         best, plan = _control.optimum(inputs)
         self.notes.extend(unfinished(self.study, DayRuns(day, 1, plan.bound, {"optimal": best})))
         return best
+
+    def _brief(self) -> Summary:
+        notes = [f"Note: {note}" for note in self.notes]
+        return Summary(f"{self.study.name} is valid", [f"It is {self.describe()}.", *notes])
 
     def describe(self) -> str:
         count, days = len(list(self.study.hub.components())), len(self.days)

@@ -19,6 +19,7 @@ from cosim.hubs.components.hydrogen_chain import Electrolyser, FuelCell, Hydroge
 from cosim.hubs.components.loads import Load, ShiftableLoad
 from cosim.hubs.components.renewables import Pv, Wind
 from cosim.section import LocalTime, Section, Text
+from cosim.study.brief import StudyBrief
 from cosim.study.document import nearest
 
 _MAX_COMPONENTS = 100
@@ -264,7 +265,7 @@ class Hub(Section):
                     yield f"{key}: {bus!r} names a store; expected another name for the bus"
 
 
-class HubStudy(Section):
+class HubStudy(StudyBrief, Section):
     """A study of one site. Its ``hub`` table tells it from a community's."""
 
     ACTS_IF: ClassVar[dict[str, str]] = {

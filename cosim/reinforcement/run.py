@@ -13,8 +13,8 @@ from cosim.files.manifests import SWEEP
 from cosim.reinforcement._report import write_report
 from cosim.reinforcement.plan import plan_for
 from cosim.reinforcement.scenarios import Entry, Reinforcements
-from cosim.report.page import csv_field
 from cosim.report.side_by_side import Comparison
+from cosim.report.tables import csv_field
 from cosim.results.result import Result, open_result
 from cosim.study.template import write_study
 from cosim.sweep._points import describe

@@ -47,6 +47,15 @@ def marked(label: str, summary: Summary) -> str:
     return f"{label} ({words})" if (words := failures(summary)) else label
 
 
+def stand_ins(notes: Iterable[str]) -> list[str]:
+    """The notes that name stand-in inputs, a hub's own or those of a hub on the feeder."""
+    return [note for note in notes if "Stand-in inputs" in note]
+
+
+def stand_in_mark(notes: Iterable[str]) -> str:
+    return "stand-in inputs" if stand_ins(notes) else ""
+
+
 def unrated(notes: Iterable[str]) -> list[str]:
     """The notes that name branches which are in no loading figure."""
     return [note for note in notes if note.startswith("No rating, and so no loading")]

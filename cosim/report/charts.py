@@ -1,8 +1,9 @@
 """Plotly figures as plain dictionaries, in one style. Names and titles given here stay text."""
 
 import html
+import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,19 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW, GREY, INK = "#CC79A7", "#56B4E9", "#F0E442", "#767676", "#1c2430"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY, INK)
 MAX_POINTS = 1500
+
+# The baseline's comes first. After Okabe and Ito's come four of Paul Tol's muted colours.
+_MUTED = ("#332288", "#999933", "#882255", "#44AA99")
+_SCENARIOS = (GREY, ORANGE, BLUE, GREEN, PURPLE, SKY, VERMILION, *_MUTED, INK)
+_SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "x", "triangle-down")
+DASHES = ("solid", "dash", "dot", "dashdot")
+MAX_SCENARIOS = len(_SCENARIOS)
+_LETTER_PX = 7
+_LABEL_PX = 13
+_SIDES = {
+    **{"top center": (0, 14), "middle right": (14, 0), "middle left": (-14, 0)},
+    **{"bottom center": (0, -14), "top right": (14, 14), "bottom left": (-14, -14)},
+}
 
 _FONT = "system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-serif"
 _AXIS = {
@@ -37,6 +51,18 @@ def text(words: object) -> str:
 
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+class Style(NamedTuple):
+    colour: str
+    symbol: str
+    dash: str
+
+
+def scenario(index: int) -> Style:
+    """How the scenario at this place in a comparison or a sweep is drawn, in every chart."""
+    laps, place = divmod(index, MAX_SCENARIOS)
+    return Style(_SCENARIOS[place], _SYMBOLS[index % len(_SYMBOLS)], DASHES[laps % len(DASHES)])
 
 
 def faint(hex_colour: str, opacity: float = 0.18) -> str:
@@ -125,6 +151,47 @@ def points(
     return _trace("scatter", x, y, name, more)
 
 
+def whiskers(half: ArrayLike, colour: str = INK) -> dict[str, Any]:
+    """A trace's ``error_x`` or ``error_y``."""
+    return {"type": "data", "array": numbers(half), "thickness": 1, "width": 3, "color": colour}
+
+
+def names_down(names: Sequence[object]) -> dict[str, Any]:
+    """A vertical axis with a name at 0, 1, 2 and so on, from the top."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [text(name) for name in names]}
+    return ticks | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "zeroline": False}
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    lines = "<br>".join(map(text, textwrap.wrap(title, 32)))
+    look = {"thickness": 12, "outlinewidth": 0, "exponentformat": "none"}
+    return look | {"title": {"text": lines, "side": "right"}}
+
+
+def label_sides(x: np.ndarray, y: np.ndarray, x_span: float, y_span: float) -> list[str]:
+    """For each point, a side on which a label of two digits hides nothing; empty if there is none.
+
+    It holds for a panel as small as a telephone's, which the two spans fill.
+    """
+    places = np.column_stack([190 * x / (x_span or 1), 170 * y / (y_span or 1)])
+    taken, sides = [place for place in places if np.isfinite(place).all()], []
+    for place in places:
+        free = [
+            side
+            for side, offset in _SIDES.items()
+            if all((abs(place + offset - other) >= _LABEL_PX).any() for other in taken)
+        ]
+        sides.append(free[0] if free else "")
+        taken += [place + _SIDES[side] for side in free[:1]]
+    return sides
+
+
+def clock_times() -> dict[str, Any]:
+    """An axis of the hours of one day."""
+    hours = list(range(0, 25, 6))
+    return {"range": [0, 24], "tickvals": hours, "ticktext": [f"{h:02}:00" for h in hours]}
+
+
 def limit(value: float, label: str, panel: int = 0, axis: str = "y") -> dict[str, Any]:
     """A dashed line across a panel, for a figure's ``shapes``."""
     other, number = "x" if axis == "y" else "y", str(panel + 1) if panel else ""
@@ -147,8 +214,10 @@ def _label_limits(layout: dict[str, Any]) -> None:
                 "y": shape["y1"],
             }
             if shape["y0"] == shape["y1"]:
-                place["xanchor"] = "left"
-                layout["margin"]["r"] = max(layout["margin"]["r"], 12 + 7 * len(words))
+                words = words.replace(" (", "<br>(")
+                place |= {"xanchor": "left", "align": "left", "name": "limit"}
+                widest = _LETTER_PX * max(map(len, words.split("<br>")))
+                layout["margin"]["r"] = max(layout["margin"]["r"], 12 + widest)
             else:
                 place["yanchor"] = "bottom"
             style = {"text": words, "showarrow": False, "font": {"size": 11}}
@@ -183,7 +252,8 @@ def panels(
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {"orientation": "h", "x": 0, "yanchor": "bottom", "traceorder": "normal"}
+        | {"maxheight": 2000},
         "hoverlabel": {"namelength": -1},
         "xaxis": axis(x, anchor=f"y{len(rows)}" if len(rows) > 1 else "y"),
         "annotations": [],
@@ -192,6 +262,8 @@ def panels(
     for row, (title, traces) in enumerate(rows):
         number, top = str(row + 1) if row else "", 1 - row * (share + gap)
         ours[f"yaxis{number}"] = axis(title, domain=[max(0.0, top - share), top])
+        lines = textwrap.wrap(title, max(12, int((share + gap) * (height - 100) / _LETTER_PX)))
+        ours[f"yaxis{number}"]["title"]["text"] = "<br>".join(map(text, lines))
         if headings:
             place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
             words = f"<b>{text(headings[row])}</b>"

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from cosim.report import charts, findings
+from cosim.report import findings
 from cosim.report.ageing import add_ageing
 from cosim.report.burden import EVENTS, add_flexibility, add_homes
 from cosim.report.caveats import (
@@ -14,14 +15,15 @@ from cosim.report.caveats import (
     FAILURES,
     SETTLED_MEANS,
     lacks_rating,
-    leading_keys,
     marked,
+    stand_in_mark,
     with_fuel,
 )
 from cosim.report.comfort import add_comfort
 from cosim.report.events import add_events, add_who_pays
 from cosim.report.hindsight import add_hindsight
 from cosim.report.kinds import add_kinds
+from cosim.report.limits import explain
 from cosim.report.money import add_money
 from cosim.report.months import add_months, has_months
 from cosim.report.page import Cell, Page
@@ -29,6 +31,7 @@ from cosim.report.power import add_loadings, add_power
 from cosim.report.runs import differences
 from cosim.report.side_by_side import Comparison
 from cosim.report.station import add_station
+from cosim.report.titles import with_titles
 from cosim.report.view import Run
 from cosim.report.voltage import add_voltage
 from cosim.report.voltage_control import add_voltage_control
@@ -42,8 +45,8 @@ from cosim.results.catalogue import (
     number,
 )
 
-_COLOURS = (charts.GREY, charts.ORANGE, charts.BLUE, charts.GREEN, charts.PURPLE, charts.SKY)
-_SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "x")
+_RUNS_DRAWN = 6
+_LONGEST = 60  # letters of a setting in a cell
 _FIRST_FOR_ONE_HOME = ("Money", "Homes", "Comfort")
 _MAIN_UNLESS_ZERO = (
     *("home_pv_kwh", "pvt_heat_kwh", "fuel_kwh", "settled_fuel_kwh"),
@@ -146,7 +149,7 @@ def _add_provenance(page: Page, runs: Sequence[Run]) -> None:
     ]
     page.table(["Item", *labels], rows, "Runs and engines")
     rows = [
-        [key, *("unset" if value is None else str(value) for value in values)]
+        [key, *map(_setting, values)]
         for key, values in differences([run.result for run in runs]).items()
     ]
     page.table(["Study key", *labels], rows, "Settings that differ", shown=40)
@@ -170,6 +173,12 @@ def _add_provenance(page: Page, runs: Sequence[Run]) -> None:
     page.table(["Package", *labels], rows, "Versions", folded=True)
 
 
+def _setting(value: Any) -> Cell:
+    """The CSV has a long one in full."""
+    words = "unset" if value is None else str(value)
+    return Cell(words, words if len(words) <= _LONGEST else f"{words[:28]}…{words[-28:]}")
+
+
 def _facts(run: Run) -> dict[str, str]:
     manifest, study = run.result.manifest, run.result.study
     engines = run.homes["engine"].value_counts()
@@ -191,6 +200,11 @@ def _facts(run: Run) -> dict[str, str]:
     return {name: str(value) for name, value in facts.items()}
 
 
+def _title_and_unit(run: Run, key: str) -> tuple[str, str] | None:
+    is_known = key in run.result.summary
+    return (describe(key, run.result.manifest).title, run.result.unit(key)) if is_known else None
+
+
 def _period(run: Run) -> str:
     start, time = run.time.iloc[0], run.result.study["time"]
     days = f"{number(time['days'])} day{'s' * (time['days'] != 1)}"
@@ -198,23 +212,15 @@ def _period(run: Run) -> str:
 
 
 def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Page:
-    colours = _COLOURS if len(homes) > 1 else (charts.BLUE,)
-    settled = leading_keys([result.summary for result in comparison.results])
+    ranking, settled = comparison.ranking, comparison.settled
+    contenders = ranking.contest.contenders
     runs = [
-        Run(
-            result,
-            marked(label, result.summary),
-            colours[i % len(colours)],
-            _SYMBOLS[i % len(_SYMBOLS)],
-            table,
-            paired,
-            settled,
-        )
-        for i, (result, label, table, paired) in enumerate(
-            zip(comparison.results, comparison.labels, homes, comparison.paired, strict=True)
+        Run(result, marked(label, result.summary), *one.style[:2], table, paired, settled)
+        for result, label, one, table, paired in zip(
+            comparison.results, comparison.labels, contenders, homes, comparison.paired, strict=True
         )
     ]
-    first, several, drawn = runs[0], len(runs) > 1, runs[: len(_COLOURS)]
+    first, several, drawn = runs[0], len(runs) > 1, runs[:_RUNS_DRAWN]
     engines = " and ".join(first.homes["engine"].unique())
     count = f"{len(first.homes):,} home{'s' * (len(first.homes) > 1)}"
     about = f"{count} (engine: {engines}); {_period(first)}."
@@ -227,9 +233,18 @@ def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Pag
     else:
         page = Page(first.label, f"{about} Control: {first.result.study['control']['kind']}.")
 
-    page.section("Findings")
+    page.mark = stand_in_mark(note for run in runs for note in run.result.manifest["notes"])
+    page.lead(comparison.verdict if several else findings.lead(first, ranking), ranking.table())
     too_many = [f"The charts show the first {len(drawn)} runs; the indicator tables show all."]
-    page.warnings(comparison.warnings + too_many * (len(drawn) < len(runs)))
+    warnings = [
+        with_titles(words, partial(_title_and_unit, first)) for words in comparison.warnings
+    ]
+    page.warnings(warnings + too_many * (len(drawn) < len(runs)))
+    if ranking.ranked:
+        for key in dict.fromkeys([ranking.aim, "peak_kw", "homes_bill", "discomfort_kh"]):
+            ranking.contest.add_bars(page, key)
+
+    page.section("Findings")
     page.sentences(findings.on_its_own(first), f"{first.label} (baseline)" if several else "")
     for run in runs[1:]:
         page.sentences(findings.against_baseline(run, first), run.label)
@@ -245,6 +260,9 @@ def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Pag
     page.table(*main, "Main indicators", legend + where)
     every = _indicator_table(comparison, runs)
     page.table(*every, "All indicators", legend, folded=True)
+    counted = [key for key in comparison.table.index if comparison.table.loc[key].notna().any()]
+    studies = {one.label: (one.study, one.base_v) for one in contenders}
+    page.sentences(explain(studies, counted), "What the counts count")
     add_kinds(page, runs)
 
     network = (add_voltage, add_loadings, add_ageing, add_voltage_control, add_hindsight)

@@ -7,7 +7,7 @@ from cosim.errors import InputError
 from cosim.files.locks import locked_file
 from cosim.registry import HUBS
 from cosim.report.community import community_page
-from cosim.report.page import check_target
+from cosim.report.page import Page, check_target
 from cosim.report.runs import obstacles
 from cosim.report.side_by_side import Comparison
 from cosim.results.indicators.burden import Burden, burden_of
@@ -21,18 +21,22 @@ def compare(
     out: str | Path | None = None,
     *,
     overwrite: bool = False,
+    by: str = "",
+    labels: Sequence[str] = (),
 ) -> Comparison:
     """Set runs side by side, the baseline first, and write their report to ``out`` if given.
 
-    An earlier report at ``out`` is replaced; any other file only with ``overwrite``.
+    An earlier report at ``out`` is replaced; any other file only with ``overwrite``. ``by`` is an
+    indicator to rank the ``folders`` by, and ``labels`` gives each a name of your own.
     """
     if isinstance(folders, str | Path | Result):
         raise InputError(f"{folders}: found one run; expected a list of runs")
-    comparison = Comparison([f if isinstance(f, Result) else open_result(f) for f in folders])
+    results = [f if isinstance(f, Result) else open_result(f) for f in folders]
+    comparison = Comparison(results, by, labels)
     if out is not None:
         with locked_file(Path(out)):
             check_target(Path(out), overwrite)
-            _write(comparison, Path(out))
+            page_of(comparison).write(Path(out))
     return comparison
 
 
@@ -54,11 +58,10 @@ def burden(baseline: str | Path | Result, result: str | Path | Result, **prices:
 def write_report(results: Sequence[Result], path: str | Path) -> None:
     """Write the report of one run, or of several with the baseline first."""
     check_target(Path(path))  # and no lock, since a run calls this while it holds its folder
-    _write(compare(results), Path(path))
+    page_of(compare(results)).write(Path(path))
 
 
-def _write(comparison: Comparison, path: Path) -> None:
+def page_of(comparison: Comparison) -> Page:
     if comparison.results[0].manifest["kind"] == "hub":
-        HUBS.get("report")(comparison.results, path)
-    else:
-        community_page(comparison, comparison.homes).write(path)
+        return HUBS.get("page")(comparison)
+    return community_page(comparison, comparison.homes)

@@ -33,13 +33,7 @@ def voltage_colours(limits_pu: tuple[float, float], values_pu: np.ndarray) -> di
         "cmin": bottom,
         "cmax": top,
         "colorscale": [[(pu - bottom) / (top - bottom), shade] for pu, shade in stops],
-        "colorbar": {
-            "title": {"text": "Voltage (pu)", "side": "right"},
-            "thickness": 12,
-            "outlinewidth": 0,
-            "tickvals": ticks,
-            "tickformat": ".4~f",
-        },
+        "colorbar": charts.colour_bar("Voltage (pu)") | {"tickvals": ticks, "tickformat": ".4~f"},
     }
 
 

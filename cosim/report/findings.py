@@ -7,12 +7,15 @@ import pandas as pd
 
 from cosim.report.caveats import unrated, with_fuel
 from cosim.report.feeder_map import peak_loadings_pct
+from cosim.report.limits import per_unit
 from cosim.report.money import assumptions
 from cosim.report.page import number
-from cosim.report.view import Run, per_unit
+from cosim.report.verdict import COOLER, Verdict
+from cosim.report.view import Run
 from cosim.results.catalogue import describe, indicators_of, is_number
 from cosim.results.indicators.hindsight import split
 from cosim.results.indicators.homes import SHORT_OF_HEAT_H
+from cosim.results.worst import worst_place
 from cosim.study.document import listed
 
 # Beside the headline indicators, these are named whenever they get worse.
@@ -26,7 +29,6 @@ _MATERIAL_SHARE = 0.1
 # Rises under these are called slight; both are assumed.
 _SLIGHT_DISCOMFORT_KH = 0.1
 _SLIGHT_SHARE_OF_HOT_WATER = 0.001
-_COOLER = {"mean_tank_degc": ("tanks", 1.0), "mean_zone_degc": ("rooms", 0.1)}  # K worth a word
 
 
 def _amount(key: str, value: Any, run: Run) -> str:
@@ -62,6 +64,32 @@ def _failures(run: Run) -> list[str]:
     return found
 
 
+def _where(run: Run, kind: str) -> str:
+    """Such as ``at bus 33, phase B, on 9 Feb at 18:00``."""
+    at = worst_place(run.result, run.topology, kind)
+    assert at, "a step has a value"
+    when, phase = pd.Timestamp(at["time"]), f", phase {at['phase'].upper()}" * bool(at["phase"])
+    inside = "at" if at["place"].startswith("bus") else "in"
+    return f"{inside} {at['place']}{phase}, on {when.day} {when:%b at %H:%M}"
+
+
+def _extreme(run: Run, kind: str) -> str:
+    """The ``low`` or ``high`` voltage, with its place and time."""
+    vm_pu = run.steps["min_vm_pu"].min() if kind == "low" else run.steps["max_vm_pu"].max()
+    volts = f" ({vm_pu * run.base_v:.1f} V)" if run.base_v else ""
+    return f"{vm_pu:.4f} pu{volts}, {_where(run, kind)}"
+
+
+def _worst_voltages(run: Run) -> str:
+    if not run.steps["converged"].any():
+        return ""
+    solved = "Of the solved steps, the" if run.result.summary["nonconverged_steps"] else "The"
+    words = f"{solved} lowest voltage is {_extreme(run, 'low')}."
+    if run.result.summary["overvoltage_steps"]:
+        words += f" The highest is {_extreme(run, 'high')}."
+    return words
+
+
 def _voltage(run: Run) -> list[str]:
     summary, (min_pu, max_pu), found = run.result.summary, run.limits_pu, []
     amount, solved = partial(_own, run), run.steps[run.steps["converged"]]
@@ -69,13 +97,8 @@ def _voltage(run: Run) -> list[str]:
         return []
     or_failed = ", or the power flow fails," * (len(solved) < len(run.steps))
     where_solved = " in the solved steps" * bool(or_failed)
-    when, lowest_pu = run.time[solved["min_vm_pu"].idxmin()], solved["min_vm_pu"].min()
-
-    def volts(vm_pu: float) -> str:
-        return f" ({vm_pu * run.base_v:.1f} V)" if run.base_v else ""
-
-    lowest = f"{lowest_pu:.4f} pu{volts(lowest_pu)}, on {when.day} {when:%b at %H:%M}"
-    floor, ceiling = (per_unit(limit_pu) + volts(limit_pu) for limit_pu in (min_pu, max_pu))
+    lowest = _extreme(run, "low")
+    floor, ceiling = (per_unit(limit_pu, run.base_v) for limit_pu in (min_pu, max_pu))
     if summary["undervoltage_steps"]:
         found.append(
             f"The voltage is under {floor}{or_failed} in {amount('undervoltage_steps')} "
@@ -89,7 +112,7 @@ def _voltage(run: Run) -> list[str]:
     if summary["overvoltage_steps"]:
         found.append(
             f"It is over {ceiling}{or_failed} in {amount('overvoltage_steps')}, "
-            f"and{where_solved} reaches {solved['max_vm_pu'].max():.4f} pu."
+            f"and{where_solved} reaches {_extreme(run, 'high')}."
         )
     return found
 
@@ -112,7 +135,7 @@ def _cooler(run: Run, baseline: Run) -> str:
     cools = any(one.result.summary.get("cooling_kwh") for one in (run, baseline))
     cooler = [
         f"its {name} are {by_k:.{1 + (least_k < 0.5)}f} K cooler"
-        for key, (name, least_k) in _COOLER.items()
+        for key, (name, least_k) in COOLER.items()
         if not (cools and name == "rooms")
         if all(is_number(one.result.summary.get(key)) for one in (run, baseline))
         if (by_k := baseline.result.summary[key] - run.result.summary[key]) >= least_k
@@ -152,7 +175,7 @@ def _loading(run: Run) -> list[str]:
         if hours := (loading_pct > 100).sum() * run.result.step_h:
             found.append(
                 f"A {part} is overloaded for {hours:,.2f} h{where_solved}, up to "
-                f"{loading_pct.max():,.1f} % of its rating."
+                f"{loading_pct.max():,.1f} % of its rating, {_where(run, part)}."
             )
     branches = run.topology.branches
     peaks_pct = pd.Series(peak_loadings_pct(run), branches["name"].astype(str))
@@ -298,6 +321,15 @@ def _money(run: Run) -> list[str]:
     return [*found, assumptions(run.result.study)]
 
 
+def lead(run: Run, verdict: Verdict) -> list[str]:
+    """What the report of one run opens with: the feeder's limits, or a single home's money."""
+    limits = " ".join([*verdict.alone(), _worst_voltages(run)])
+    money = " ".join(_money(run)[:-1]) if len(run.homes) == 1 else ""
+    is_sound = not run.result.summary["nonconverged_steps"]
+    found = [money, limits] if is_sound else [limits, money]
+    return [words for words in (*found, _energy(run)[0], _comfort(run)) if words]
+
+
 def on_its_own(run: Run) -> list[str]:
     """After any failures, a community's findings open with its voltage, a home's with money."""
     stores = {
@@ -335,6 +367,19 @@ def _change(key: str, run: Run, baseline: Run, relative: bool = False) -> str:
         f"{'rises' if value > before else 'falls'} from {indicator.text(before)} to "
         f"{_amount(key, value, run)}{share.replace('-', '−')}{settled}"
     )
+
+
+def _overloads(run: Run, baseline: Run) -> list[str]:
+    found = []
+    for part in ("line", "transformer"):
+        hours, peak = f"{part}_overload_h", f"peak_{part}_loading_pct"
+        values = [one.result.summary[key] for one in (run, baseline) for key in (hours, peak)]
+        if all(map(is_number, values)) and any(values[::2]):
+            found.append(
+                f"The time with a {part} overloaded {_change(hours, run, baseline)}, and the "
+                f"highest loading {_change(peak, run, baseline)}."
+            )
+    return found
 
 
 def _slight_rises(run: Run, baseline: Run) -> dict[str, str]:
@@ -465,7 +510,8 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
     voltage = f"Under-voltage {change('undervoltage_steps')}"
     if both_have("min_voltage_pu"):
         voltage += f", and the lowest voltage {change('min_voltage_pu')}"
-    found += [f"{voltage}. Peak demand {change('peak_kw', True)}.", _left(run)]
+    found += [f"{voltage}. Peak demand {change('peak_kw', True)}."]
+    found += [_worst_voltages(run), _left(run), *_overloads(run, baseline)]
     if own["overvoltage_steps"] or other["overvoltage_steps"]:
         found.append(f"Over-voltage {change('overvoltage_steps')}.")
     if run.has_station and baseline.has_station:

@@ -1,7 +1,5 @@
 """One HTML file that opens offline: sections of sentences, charts and tables."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Sequence
@@ -14,25 +12,33 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.files.atomic import drafted
 from cosim.report.charts import Figure, has_data
-from cosim.results.catalogue import UNDEFINED, is_undefined, number  # noqa: F401 - a released name
+from cosim.report.tables import Cell as Cell
+from cosim.report.tables import Table, as_cell, as_csv
+from cosim.results.catalogue import UNDEFINED, is_undefined, number  # noqa: F401 - released names
 
 _SIGNATURE = '<meta name="generator" content="community-cosim">'
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
 _THINNED = "The series is long, so only the lowest and highest value of each stretch are drawn."
+_MAIN_ROWS = 200
+_SHORT = 26  # letters of a cell that stays on one line
 
 
 @dataclass(frozen=True)
-class Cell:
-    """A table cell that shows ``text`` and exports ``value``.
+class Chart:
+    """A figure with its words. ``source`` names its runs, and ``mark`` warns of their inputs."""
 
-    ``tone`` may be better, worse, quiet, or name for a key.
-    """
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+    source: str
+    mark: str
 
-    value: Any
-    text: str
-    tone: str = ""
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.mark})" if self.mark else self.title
 
 
 def check_target(path: Path, overwrite: bool = False) -> None:
@@ -52,27 +58,21 @@ def check_target(path: Path, overwrite: bool = False) -> None:
         )
 
 
-def csv_field(value: Any) -> Any:
-    """Numbers in full; text that a spreadsheet would run as a formula gets a leading quote."""
-    value = value.value if isinstance(value, Cell) else value
-    if isinstance(value, str):
-        return f"'{value}" if re.match(r"\s*[=+\-@]|[\t\r]", value) else value
-    return "" if is_undefined(value) else value
-
-
 def _alignment(value: Any) -> str:
-    is_key = isinstance(value, Cell) and value.tone == "name"
-    return "text" if isinstance(value, str) or is_key else "number"
+    return "text" if isinstance(as_cell(value).value, str) else "number"
 
 
 def _cell(value: Any) -> str:
-    cell = value if isinstance(value, Cell) else Cell(value, number(value))
-    classes = f"{_alignment(value)} {cell.tone}".strip()
-    return f'<td class="{escape(classes)}">{escape(cell.text)}</td>'
+    cell = as_cell(value)
+    classes = [_alignment(value), cell.tone]
+    classes += ["short"] * (classes[0] == "text" and len(cell.text) <= _SHORT)
+    swatch = f'<span class="swatch" style="background:{escape(cell.colour)}"></span>'
+    words = swatch * bool(cell.colour) + escape(cell.text)
+    return f'<td class="{escape(" ".join(filter(None, classes)))}">{words}</td>'
 
 
-def _slug(title: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")[:60] or "export"
+def slug(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-") or "export"
 
 
 def _script_json(content: Any) -> str:
@@ -87,12 +87,18 @@ def _plotly_js() -> str:
 
 
 class Page:
-    """Add content in reading order, then ``write``. All text is escaped here."""
+    """Add content in reading order, then ``write``. All text is escaped here.
+
+    ``source`` and ``mark`` go with each chart that is added while they are set.
+    """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._subtitle = title, subtitle
+        self.source, self.mark = f"{title}. {subtitle}".strip(), ""
+        self.charts: dict[str, Chart] = {}
+        self.verdict: list[str] = []
+        self.main_table: Table | None = None
         self._sections: list[tuple[str, str, list[str]]] = [("", "", [])]
-        self._figures: list[Figure] = []
         self._exports: list[str] = []
 
     def _add(self, markup: str) -> None:
@@ -104,6 +110,24 @@ class Page:
 
     def paragraph(self, words: str) -> None:
         self._add(f"<p>{escape(words)}</p>")
+
+    def lead(
+        self, paragraphs: Sequence[str], table: Table | None, heading: str = "", answers: int = 1
+    ) -> None:
+        """The answer, and the table that it rests on.
+
+        Each of the first ``answers`` paragraphs has its first sentence in bold.
+        """
+        self.verdict, self.main_table = [words for words in paragraphs if words], table
+        markup = f"<h3>{escape(heading)}</h3>" if heading else ""
+        for at, words in enumerate(self.verdict):
+            first, *rest = re.split(r"(?<=\.)(?= [A-Z“])", words, maxsplit=1)
+            first = f"<strong>{escape(first)}</strong>" if at < answers else escape(first)
+            markup += f"<p>{first}{escape(''.join(rest))}</p>"
+        if self.verdict:
+            self._add(f'<div class="card lead{" one" * (answers == 1)}">{markup}</div>')
+        if table:
+            self._table(table, "card main", folded=False, shown=_MAIN_ROWS)
 
     def sentences(self, sentences: Iterable[str], heading: str = "", tone: str = "") -> None:
         """A list in a box. ``tone`` may be ``warning``."""
@@ -120,11 +144,12 @@ class Page:
             return
         if any(trace.get("meta") == "thinned" for trace in figure["data"]):
             caption = f"{caption} {_THINNED}".strip()
-        index, height = len(self._figures), int(figure["layout"].get("height", 340))
-        self._figures.append(figure)
+        index, height = len(self.charts), int(figure["layout"].get("height", 340))
+        name = f"{slug(title)}-{index + 1}" if slug(title) in self.charts else slug(title)
+        chart = self.charts[name] = Chart(name, title, caption, figure, self.source, self.mark)
         self._add(
             f'<figure class="card{" half" if half else ""}"><div class="bar">'
-            f'<h3>{escape(title)}</h3><button data-svg="{index}" data-name="{_slug(title)}">'
+            f'<h3>{escape(chart.heading)}</h3><button data-svg="{index}" data-name="{name}">'
             f'SVG</button></div><div class="chart" id="chart-{index}" style="height:{height}px">'
             f"</div><figcaption>{escape(caption)}</figcaption></figure>"
         )
@@ -142,14 +167,14 @@ class Page:
 
         ``folded`` hides it until asked for. Rows past the first ``shown`` are only exported.
         """
-        rows = list(rows)
-        records = [row for row in rows if not isinstance(row, str)]
-        if not records:
+        self._table(Table(header, list(rows), title, caption), "card", folded, shown)
+
+    def _table(self, table: Table, classes: str, folded: bool, shown: int | None) -> None:
+        header, rows, title, caption = table.header, table.rows, table.title, table.caption
+        if not (records := table.records):
             return
-        export = io.StringIO()
-        csv.writer(export).writerows([map(csv_field, row) for row in (header, *records)])
         index = len(self._exports)
-        self._exports.append(export.getvalue())
+        self._exports.append(as_csv(table.frame()))
         if shown is not None and len(rows) > shown:
             caption += f" The first {shown:,} of {len(rows):,} rows are shown; the CSV has all."
         head = "".join(
@@ -162,10 +187,11 @@ class Page:
             else f"<tr>{''.join(map(_cell, row))}</tr>"
             for row in rows[:shown]
         )
-        bar = f'<h3>{escape(title)}</h3><button data-csv="{index}" data-name="{_slug(title)}">CSV'
+        bar = f'<h3>{escape(title)}</h3><button data-csv="{index}" data-name="{slug(title)}">CSV'
         self._add(
-            f'<details class="card"{"" if folded else " open"}><summary class="bar">{bar}</button>'
-            f'</summary><div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}'
+            f'<details class="{classes}"{"" if folded else " open"}><summary class="bar">{bar}'
+            f'</button></summary><div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>'
+            f"{body}"
             f'</tbody></table></div><p class="caption">{escape(caption.strip())}</p></details>'
         )
 
@@ -174,13 +200,19 @@ class Page:
         body: list[str] = []
         for title, introduction, parts in self._sections:
             if parts:
-                anchor = f"{_slug(title)}-{len(body)}"
+                anchor = f"{slug(title)}-{len(body)}"
                 links += [f'<a href="#{anchor}">{escape(title)}</a>'] if title else []
                 heading = f"<h2>{escape(title)}</h2>" if title else ""
                 heading += f"<p>{escape(introduction)}</p>" if introduction else ""
                 body.append(f'<section id="{anchor}">{heading}{"".join(parts)}</section>')
         here = Path(__file__).parent
-        content = _script_json({"figures": self._figures, "tables": self._exports})
+        content = _script_json(
+            {
+                "figures": [chart.figure for chart in self.charts.values()],
+                "headings": [[chart.heading, chart.source] for chart in self.charts.values()],
+                "tables": self._exports,
+            }
+        )
         return "\n".join(
             [
                 f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">{_SIGNATURE}',
@@ -193,7 +225,7 @@ class Page:
                 *body,
                 "</main><noscript>The charts need JavaScript.</noscript>",
                 f'<script id="content" type="application/json">{content}</script>',
-                f"<script>{_plotly_js() if self._figures else ''}</script>",
+                f"<script>{_plotly_js() if self.charts else ''}</script>",
                 f"<script>{(here / 'page.js').read_text('utf-8')}</script></body></html>\n",
             ]
         )

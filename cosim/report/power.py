@@ -43,7 +43,7 @@ def add_loadings(page: Page, runs: Sequence[Run]) -> None:
     traces = [
         charts.bars([], [], run.label, run.colour, orientation="h")
         | charts.along(peak.reindex(worst))
-        | charts.along(worst, "y")
+        | {"y": list(range(len(worst)))}
         for run, peak in zip(runs, peaks, strict=True)
     ]
     page.chart(
@@ -51,8 +51,8 @@ def add_loadings(page: Page, runs: Sequence[Run]) -> None:
             traces,
             "Highest loading (% of rating)",
             "Branch",
-            320,
-            yaxis={"autorange": "reversed", "type": "category", "dtick": 1},
+            120 + len(worst) * max(20, 8 * len(runs)),
+            yaxis=charts.names_down(list(worst)),
         ),
         "The most loaded branches",
         "Lines and transformers that have a rating, in the steps that have a power flow.",
@@ -65,10 +65,8 @@ def _mean_day(runs: Sequence[Run], column: str, title: str) -> charts.Figure:
     for run in runs:
         mean_kw = run.steps[column].groupby(run.time.dt.hour + 0.5).mean()
         traces.append(charts.line(mean_kw.index, mean_kw, run.label, run.colour))
-    hours = {"range": [0, 24], "dtick": 3}
-    return charts.figure(
-        traces, "Time of day (h)", title, 300, xaxis=hours, yaxis={"rangemode": "tozero"}
-    )
+    axes = {"xaxis": charts.clock_times(), "yaxis": {"rangemode": "tozero"}}
+    return charts.figure(traces, "Time of day", title, 300, **axes)
 
 
 def _uses(run: Run) -> list[charts.Trace]:

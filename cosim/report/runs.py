@@ -6,19 +6,17 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from cosim.results.result import Result
-from cosim.study.document import leaves
+from cosim.study.document import flat_keys
 
 _NO_SETTING = ("name", "description", "run")
 _LONGEST_LABEL = 40
 
 
-def _flat(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {".".join(key): value for key, value in leaves(table)}
-
-
 def differences(results: Sequence[Result]) -> dict[str, list[Any]]:
     """The study keys whose values differ, with each run's value. A file counts by its content."""
-    studies = [_flat({k: v for k, v in r.study.items() if k not in _NO_SETTING}) for r in results]
+    studies = [
+        flat_keys({k: v for k, v in r.study.items() if k not in _NO_SETTING}) for r in results
+    ]
     found = {}
     for key in dict.fromkeys(key for study in studies for key in study):
         values = [study.get(key) for study in studies]
@@ -55,8 +53,18 @@ def labels(results: Sequence[Result]) -> list[str]:
     differing = differences(results)
     for key in ("control.bound", "control.hindsight"):  # they add figures, and change no run
         differing.pop(key, None)
+
+    def is_named(key: str, index: int) -> bool:
+        """Among several controls, a setting of one of them is named only where it is changed."""
+        of_one = (
+            "control.kind" in differing and key.startswith("control.") and key != "control.kind"
+        )
+        return not of_one or differing[key][index] != differing[key][0]
+
     settings = [
-        ", ".join(_setting(key, values[index]) for key, values in differing.items())
+        ", ".join(
+            _setting(k, values[index]) for k, values in differing.items() if is_named(k, index)
+        )
         for index in range(len(results))
     ]
     controls = [str(kind) for kind in differing.get("control.kind", [""])]
@@ -72,7 +80,7 @@ def labels(results: Sequence[Result]) -> list[str]:
 
 
 def _setting_of(key: str) -> Callable[[Result], Any]:
-    return lambda result: _flat(result.study).get(key)
+    return lambda result: flat_keys(result.study).get(key)
 
 
 def _weather(result: Result) -> str | None:
@@ -138,9 +146,9 @@ def obstacles(result: Result, baseline: Result) -> list[str]:
     return [] if result.community["time"].equals(baseline.community["time"]) else ["time zone"]
 
 
-def warnings(results: Sequence[Result]) -> list[str]:
+def warnings(results: Sequence[Result], names: Sequence[str] = ()) -> list[str]:
     """Why differences from the first run may not be due to what the study set out to vary."""
-    baseline, names, found = results[0], labels(results), []
+    baseline, names, found = results[0], names or labels(results), []
     for result, name in zip(results[1:], names[1:], strict=True):
         opening = f"“{name}” differs from the baseline in"
         if reasons := obstacles(result, baseline):

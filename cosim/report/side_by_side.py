@@ -1,27 +1,40 @@
 """Runs side by side: their labels, warnings and indicators."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cosim.brief import Brief, Summary
 from cosim.errors import InputError
-from cosim.report import caveats, runs
+from cosim.report import caveats, charts, runs
+from cosim.report.brief import of_table
+from cosim.report.contest import Contender, Contest
 from cosim.report.stored import with_current_grid_figures
-from cosim.results.catalogue import catalogue
+from cosim.report.tables import Cell
+from cosim.report.verdict import PUT_OFF, Verdict
+from cosim.results.catalogue import Indicator, catalogue, describe, is_number
 from cosim.results.indicators.flexibility import Paired, against_reference
 from cosim.results.indicators.homes import by_home
 from cosim.results.result import Result
 from cosim.results.tables import TABLES
+from cosim.study.document import flat_keys, nearest
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """Complete runs of one kind. The first is the baseline."""
+class Comparison(Brief):
+    """Complete runs of one kind. The first is the baseline.
+
+    ``by`` is the indicator to rank the ``results`` by, and ``names`` are labels in place of ours.
+    """
 
     results: list[Result]
+    by: str = ""
+    names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not self.results:
@@ -34,14 +47,23 @@ class Comparison:
                     "run; expected runs of one kind"
                 )
         object.__setattr__(self, "results", list(map(with_current_grid_figures, self.results)))
+        count = len(self.results)
+        if self.names and not len(self.names) == len({*self.names} - {""}) == count:
+            raise InputError(f"labels = {self.names!r}; expected {count} different ones, one a run")
+        if self.by:
+            known = [key for key, value in self.results[0].summary.items() if is_number(value)]
+            if self.by not in known:
+                hint = nearest(self.by, known)
+                raise InputError(f"by = {self.by!r}: the baseline has no such figure.{hint}")
+            self.ranking  # noqa: B018 - refuses an indicator that has no better side
 
     @cached_property
     def labels(self) -> list[str]:
-        return runs.labels(self.results)
+        return list(self.names or runs.labels(self.results))
 
     @cached_property
     def warnings(self) -> list[str]:
-        baseline, found = self.results[0], runs.warnings(self.results)
+        baseline, found = self.results[0], runs.warnings(self.results, self.labels)
         named = list(zip(self.results, self.labels, strict=True))
         unsettled = [
             f"“{name}”" for result, name in named if not caveats.is_settled(result.summary)
@@ -57,6 +79,62 @@ class Comparison:
                 effects = caveats.end_effects(result.summary, baseline.summary)
                 found += [f"“{name}” against the baseline. {effect}" for effect in effects]
         return found
+
+    @cached_property
+    def verdict(self) -> list[str]:
+        """Which run does best, by how much and at what price, in paragraphs."""
+        return self.ranking.sentences()
+
+    @cached_property
+    def overview(self) -> pd.DataFrame:
+        """One row a run, with the figures that the verdict rests on."""
+        return self.ranking.table().frame().infer_objects()
+
+    @cached_property
+    def settled(self) -> dict[str, str]:
+        """The settled form of each indicator that has one in all runs."""
+        return caveats.leading_keys([result.summary for result in self.results])
+
+    def _brief(self) -> Summary:
+        count, warnings = len(self.results), len(self.warnings)
+        see = f"It has {warnings} warning{'s' * (warnings > 1)}, in .warnings." * bool(warnings)
+        title = f"{count} runs compared" if count > 1 else self.labels[0]
+        return of_table(title, [*self.verdict, see], self.ranking.table())
+
+    def _describe(self, key: str) -> Indicator:
+        entry = describe(self.settled.get(key, key), *(r.manifest for r in self.results))
+        return replace(entry, unit=entry.unit.replace("¤", self.results[0].currency))
+
+    def _values(self, result: Result, key: str) -> np.ndarray:
+        value = result.summary.get(self.settled.get(key, key))
+        return np.array([value if is_number(value) else np.nan], dtype=float)
+
+    @cached_property
+    def ranking(self) -> Verdict:
+        baseline, contenders = self.results[0], []
+        for index, (result, name) in enumerate(zip(self.results, self.labels, strict=True)):
+            label, style = caveats.marked(name, result.summary), charts.scenario(index)
+            if len(self.results) == 1:
+                style = style._replace(colour=charts.BLUE)
+            if mark := caveats.stand_in_mark(result.manifest["notes"]):
+                label += f" ({mark})"
+            unlike = [reason.partition(" (")[0] for reason in runs.obstacles(result, baseline)]
+            warned = " ".join(warning for warning in self.warnings if f"“{name}”" in warning)
+            contenders.append(
+                Contender(
+                    label,
+                    [Cell(label, label, colour=style.colour)],
+                    style,
+                    flat_keys(result.study),
+                    partial(self._values, result),
+                    result.base_v,
+                    f"for differing from the baseline in {unlike[0]}" if unlike else "",
+                    PUT_OFF
+                    if "past the end" in warned
+                    else "A warning bears on it." * bool(warned),
+                )
+            )
+        return Verdict(Contest(contenders, self._describe), self.by)
 
     @cached_property
     def homes(self) -> list[pd.DataFrame]:

@@ -44,11 +44,9 @@ class Run:
         network = self.result.study["network"]
         return network["min_voltage_pu"], network["max_voltage_pu"]
 
-    @cached_property
+    @property
     def base_v(self) -> float | None:
-        """The volts of 1 pu, if all homes have the same."""
-        base_v = self.homes["base_v"].round(1)
-        return float(self.homes["base_v"].iloc[0]) if base_v.nunique() == 1 else None
+        return self.result.base_v
 
     @cached_property
     def has_setbacks(self) -> bool:
@@ -111,10 +109,6 @@ def fold(blocks: Iterable[tuple[np.ndarray, np.ndarray]], time: pd.Series) -> St
         low[rows] = np.fmin(low[rows], np.fmin.reduceat(lows, starts))
         high[rows] = np.fmax(high[rows], np.fmax.reduceat(highs, starts))
     return Stretches(time[::width], width, low, high)
-
-
-def per_unit(limit_pu: float) -> str:
-    return f"{round(limit_pu, 4):g} pu"
 
 
 def headings(runs: Iterable[Run], among: int) -> list[str]:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from cosim.report import charts
 from cosim.report.feeder_map import feeder_map, voltage_colours
+from cosim.report.limits import UNBALANCE_LIMIT_PCT, per_unit
 from cosim.report.page import Page
-from cosim.report.view import MAX_STRETCHES, Run, fold, headings, per_unit, same_scale
+from cosim.report.view import MAX_STRETCHES, Run, fold, headings, same_scale
 from cosim.results.topology import DISTANCE
 
 _MAX_ROWS = 60
 _PHASE_COLUMNS = ("vm_a_pu", "vm_b_pu", "vm_c_pu")
-_UNBALANCE_LIMIT_PCT = 2.0
+_PHASE_COLOURS = ("#8c510a", charts.INK, "#5ab4ac")  # no scenario among the drawn has them
 _GAPS = " The steps with no power flow are the worst, and have no voltage or loading to draw."
 
 
@@ -58,11 +59,11 @@ def _marks(run: Run, where: pd.Series, y: object, name: str, colour: str, symbol
 
 def _limits(runs: Sequence[Run], panel_each: bool = True) -> list[dict]:
     limits = [
-        (limit_pu, panel * panel_each)
+        (limit_pu, per_unit(limit_pu, run.base_v), panel * panel_each)
         for panel, run in enumerate(runs)
         for limit_pu in run.limits_pu
     ]
-    return [charts.limit(pu, per_unit(pu), panel) for pu, panel in dict.fromkeys(limits)]
+    return [charts.limit(*limit) for limit in dict.fromkeys(limits)]
 
 
 def _envelope(runs: Sequence[Run]) -> charts.Figure:
@@ -92,7 +93,10 @@ def _duration(runs: Sequence[Run]) -> charts.Figure:
         steps = len(run.steps)
         share_pct = 100 * np.arange(steps - len(low) + 1, steps + 1) / steps
         traces.append(charts.line(share_pct, low, run.label, run.colour))
-    shapes = [charts.limit(pu, per_unit(pu)) for pu in {run.limits_pu[0] for run in runs}]
+    shapes = [
+        charts.limit(pu, per_unit(pu, base_v))
+        for pu, base_v in dict.fromkeys((run.limits_pu[0], run.base_v) for run in runs)
+    ]
     titles = ("Share of the time (%)", "Lowest voltage (pu)")
     return charts.figure(traces, *titles, shapes=shapes, xaxis={"rangemode": "tozero"})
 
@@ -119,6 +123,7 @@ def _heat_map(voltages: Sequence[_BusVoltages], colours: dict) -> charts.Figure:
             **charts.along(v.folded.time),
             "z": charts.numbers(nearest_limit.T.round(4)),
             "coloraxis": "coloraxis",
+            "meta": {"rows": names},
             "hovertemplate": "%{x}<br>%{z} pu<extra></extra>",
         }
         rows.append(("Bus", [trace]))
@@ -140,7 +145,7 @@ def _phases(page: Page, voltages: Sequence[_BusVoltages], among: int) -> None:
         (
             "Lowest voltage (pu)",
             [
-                charts.line(v.run.time, lows, f"Phase {phase}", charts.colour(index))
+                charts.line(v.run.time, lows, f"Phase {phase}", _PHASE_COLOURS[index])
                 for index, (phase, lows) in enumerate(zip("ABC", v.phase_lows, strict=True))
             ],
         )
@@ -150,7 +155,7 @@ def _phases(page: Page, voltages: Sequence[_BusVoltages], among: int) -> None:
     figure = charts.panels(rows, "Time", None, headings(runs, among), shapes=shapes)
     page.chart(same_scale(figure), "Lowest voltage on each phase")
     traces = [run.line(run.steps["unbalance_pct"]) for run in runs]
-    shapes = [charts.limit(_UNBALANCE_LIMIT_PCT, "EN 50160: 2 %")]
+    shapes = [charts.limit(UNBALANCE_LIMIT_PCT, "EN 50160: 2 %")]
     page.chart(
         charts.figure(traces, "Time", "Unbalance (%)", 280, shapes=shapes),
         "Voltage unbalance",

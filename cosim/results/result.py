@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cosim.brief import Brief, Summary
 from cosim.errors import InputError
 from cosim.files.manifests import RUN
 from cosim.registry import DERIVED
@@ -27,7 +28,7 @@ class StationResult(NamedTuple):
     table: pd.DataFrame
 
 
-class Result:
+class Result(Brief):
     """The manifest, indicators and tables of a run. Tables are read when first used."""
 
     def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
@@ -36,6 +37,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}, {self.status}, in {self.folder}>"
+
+    def _brief(self) -> Summary:
+        return DERIVED.get("brief")(self)
 
     @property
     def status(self) -> str:
@@ -147,6 +151,14 @@ class Result:
     def home_list(self) -> pd.DataFrame:
         """One row a home: what and where it is, and its state at the start."""
         return self.table("home_list")
+
+    @cached_property
+    def base_v(self) -> float | None:
+        """The volts of 1 pu at the homes; ``None`` if they differ in that, or for a hub."""
+        if self.manifest["kind"] == "hub":
+            return None
+        base_v = self.home_list["base_v"]
+        return float(base_v.iloc[0]) if base_v.round(1).nunique() == 1 else None
 
     @cached_property
     def events(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 from cosim.economics import describe_assumptions
 from cosim.files.atomic import drafted
 from cosim.machine import cores_given
-from cosim.report.page import csv_field
+from cosim.report.tables import csv_field
 from cosim.results import folder as folders
 from cosim.results import tables
 from cosim.results.indicators import summarise

@@ -11,6 +11,7 @@ from cosim.assets.conditions import Timeline
 from cosim.assets.layout import Group, Layout, kvar_per_kw
 from cosim.assets.population import Population, populate
 from cosim.assets.stock import design_notes
+from cosim.brief import Brief, Summary
 from cosim.clock import Clock
 from cosim.errors import InputError, errors_for_key
 from cosim.inputs.weather import Weather, default_weather_file, read_weather
@@ -28,7 +29,7 @@ from network.parts import with_station
 
 
 @dataclass(frozen=True)
-class Setup:
+class Setup(Brief):
     """A study with its inputs read: all that the simulators need."""
 
     study: Study
@@ -50,6 +51,10 @@ class Setup:
     @property
     def loads(self) -> dict[str, Load]:
         return self.study.loads | self.study.generators
+
+    def _brief(self) -> Summary:
+        notes = [f"Note: {note}" for note in self.notes]
+        return Summary(f"{self.study.name} is valid", [*self.describe().splitlines(), *notes])
 
     def describe(self) -> str:
         homes, clock = self.homes, self.clock

@@ -103,6 +103,10 @@ def leaves(
             yield (str(name),), value
 
 
+def flat_keys(tables: Mapping[str, Any]) -> dict[str, Any]:
+    return {".".join(key): value for key, value in leaves(tables)}
+
+
 def split_assignment(text: str) -> tuple[str, str, str]:
     """The key, the sign and the value of ``KEY=VALUE``. A name in quotes may hold that sign."""
     key = re.match(rf"(?:{_PART})(?:\.(?:{_PART}))*", text)[0]  # type: ignore[index]

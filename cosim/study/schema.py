@@ -11,6 +11,7 @@ from cosim.inputs.series.source import SeriesFile
 from cosim.registry import CONTROLLERS
 from cosim.section import Bus as Bus
 from cosim.section import Key, LocalTime, NameOrPath, Section, Text
+from cosim.study.brief import StudyBrief
 from cosim.study.document import dotted
 from cosim.study.schema_changes import CableType, CableWork, TransformerAgeing, TransformerWork
 from cosim.study.schema_control import Control
@@ -260,7 +261,7 @@ class Execution(Section):
     )
 
 
-class Study(Section):
+class Study(StudyBrief, Section):
     """A community on a feeder, a period, and the control to try on it."""
 
     name: Text = Field("study", min_length=1, max_length=200, description="Unset, the file's name")

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.report.caveats import SETTLED_MEANS, end_effects, limits_put_off, unrated
+from cosim.report.caveats import SETTLED_MEANS, end_effects, limits_put_off, stand_ins, unrated
+from cosim.report.limits import LIMITS
 from cosim.report.page import number
+from cosim.report.tables import with_interval
+from cosim.results.intervals import interval
 from cosim.sweep import _caveats
 from cosim.sweep._points import describe
 from cosim.sweep._schema import Question, parse_limit
 from cosim.sweep._sizes import judged_on
-from cosim.sweep._statistics import axes, baselines, groups, interval
+from cosim.sweep._statistics import axes, baselines, groups
 from cosim.sweep._table import SweepTable
 
 # What a sweep shows unless it is told: the user's own, and those of these that it moves.
@@ -59,18 +62,10 @@ def faults(sweep: SweepTable) -> list[str]:
     return found
 
 
-def on_stand_ins(sweep: SweepTable) -> list[str]:
-    """The notes that name stand-in inputs, a hub's own or those of a hub on the feeder."""
-    return [note for note in sweep.notes if "Stand-in inputs" in note]
-
-
-def with_interval(mean: float, high: float, signed: bool = False) -> str:
-    """A mean, to the place of the second digit of its interval's half-width."""
-    half = high - mean
-    if not half > 5e-7:
-        return number(mean, signed=signed)
-    places = max(0, 1 - int(np.floor(np.log10(half))))
-    return f"{mean:{'+' if signed else ''}z,.{places}f} ± {half:,.{places}f}".replace("-", "−")
+def broken_limits(sweep: SweepTable) -> list[str]:
+    """The indicator that counts each of the feeder's limits that any case breaks."""
+    known = [limit for limit in LIMITS if limit.count in sweep.indicators]
+    return [limit.count for limit in known if (sweep.cases[limit.count] > limit.allowed).any()]
 
 
 def answer(sweep: SweepTable) -> list[str]:
@@ -93,7 +88,7 @@ def answer(sweep: SweepTable) -> list[str]:
     sentences += _caveats.money_assumptions(sweep, shown_indicators(sweep) + list(named))
     sentences += _caveats.idle_keys(sweep, partly=False)
     sentences += _caveats.unsettled(sweep)
-    if on_stand_ins(sweep):
+    if stand_ins(sweep.notes):
         sentences.append("This rests on stand-in inputs, which are synthetic.")
     if (count := total - sweep.counts["complete"]) > 0:
         sentences.insert(0, f"Provisional: {count:,} of {total:,} cases are not complete.")

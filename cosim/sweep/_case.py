@@ -63,7 +63,7 @@ def run_case(task: Task) -> Record:
             for path, found in manifest.get("inputs", {}).items():
                 if found not in task.input_hashes:
                     return task.lost(f"{path} is not as it was when the sweep was planned")
-            record |= {"status": "complete", "summary": result.summary}
+            record |= {"status": "complete", "summary": result.summary, "base_v": result.base_v}
             record |= {
                 part: manifest.get(part) for part in ("notes", "engines", "versions", "indicators")
             }

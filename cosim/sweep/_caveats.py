@@ -1,7 +1,7 @@
 """What a sweep's reader must know: points with failed steps, end effects, and idle keys."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,20 @@ from cosim.sweep._table import SweepTable
 _NAMED = 3  # points that a warning names
 _BILLS = ("homes_bill", "cost")  # of a community, and of a hub
 _OVER_THE_LIFE = re.compile("npv|payback|lco[eh]|life_cycle|annual_")
+# What changes the yardstick: its words, its study keys, and the indicators that it bears on.
+_TERMS = (
+    (
+        "another tariff",
+        r"^(groups\..+\.)?tariff\b(?!.*carbon)|^hub\.(currency|grid\.(..port_per|time_zone))",
+        "bill|cost|charge$|npv|payback|lco[eh]|burden",
+    ),
+    ("other carbon factors", "carbon_kg_per_kwh", "emissions|carbon"),
+    ("other limits", r"^network\.(m.._voltage_pu|ratings)", "voltage_steps|overload|loading"),
+    ("another comfort band", r"^comfort\.", "discomfort|hot_water_unmet|burden"),
+    ("other prices of burden", r"^burden\b", "burden"),
+    ("another period or step", r"^time\.(start|days|step_minutes)", ""),
+    ("another number of homes", r"^homes\.count", ""),
+)
 
 
 def label(sweep: SweepTable, point: int, keys: Sequence[str] | None = None) -> str:
@@ -63,6 +77,27 @@ def point_means(sweep: SweepTable, names: Sequence[str]) -> list[dict[str, Any]]
         wanted += [name, sweep.lead(name)] if sweep.lead(name) != name else []
     means = {n: sweep.by_seed(n).mean(axis=1) for n in wanted if n in sweep.indicators}
     return [{n: float(at[point]) for n, at in means.items()} for point in range(len(sweep.points))]
+
+
+def other_terms(
+    sweep: SweepTable, own: Mapping[str, Any], base: Mapping[str, Any]
+) -> dict[str, str]:
+    """Where a point's yardstick is not its baseline's: the words, and the indicators."""
+    keys = [key for key in own if own[key] != base[key]]
+    groups = sweep.manifest["first_study"].get("groups", {}).values()
+    if any(group["tariff"] for group in groups):  # then it matters who is in a group
+        keys += ["tariff" for key in keys if re.match(r"groups\..+\.(share|kinds|homes)$", key)]
+    return {words: of for words, by, of in _TERMS if any(re.search(by, key) for key in keys)}
+
+
+def puts_off_its_peak(sweep: SweepTable, bases: np.ndarray) -> list[bool]:
+    """For each point, whether its peak may be under its baseline's only until after its end."""
+    means = point_means(sweep, [])
+    return [
+        bool(end_effects(means[point], means[base], ["peak_kw"]))
+        and means[point]["peak_kw"] < means[base]["peak_kw"]
+        for point, base in enumerate(bases)
+    ]
 
 
 def distorted(sweep: SweepTable, names: Sequence[str]) -> Iterator[str]:

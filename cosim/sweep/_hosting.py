@@ -12,10 +12,11 @@ from cosim.errors import InputError
 from cosim.report.caveats import SETTLED_MEANS, limits_put_off, unrated
 from cosim.report.page import number
 from cosim.results.catalogue import SETTLED, UNDEFINED
+from cosim.results.intervals import CONFIDENCE
 from cosim.sweep._hosting_limits import ADDED, NO_FLOW, Breach, Search, device_words
 from cosim.sweep._points import describe
 from cosim.sweep._schema import parse_limit
-from cosim.sweep._statistics import CONFIDENCE, axes
+from cosim.sweep._statistics import axes
 from cosim.sweep._table import SweepTable
 
 PERCENTILES = (5, 50, 95)
@@ -142,7 +143,7 @@ class Hosting:
         return header, rows
 
     def answer(self) -> list[str]:
-        found = [self._of_point(point) for point in self.points[:_SENTENCES]]
+        found = [self.of_point(point) for point in self.points[:_SENTENCES]]
         if len(self.points) > _SENTENCES:
             found.append(f"hosting.csv has {len(self.points) - _SENTENCES:,} more.")
         if np.isnan(self.capacities).all():
@@ -150,7 +151,7 @@ class Hosting:
         found += [self._on_seeds(), self._on_the_period()]
         return [*found, *self._on_the_search(), *self._on_limits()]
 
-    def _of_point(self, point: int) -> str:
+    def of_point(self, point: int) -> str:
         searches, seeds = self.searches[point], self.sweep.seeds
         lead = f"{self.name(point)}: " if axes(self.sweep.design) else ""
         for seed, search in zip(seeds, searches, strict=True):

@@ -3,60 +3,83 @@
 import numpy as np
 
 from cosim.report import charts
+from cosim.report.limits import some
 from cosim.report.page import Page
+from cosim.report.tables import Cell, Table
 from cosim.sweep._hosting import Hosting
-from cosim.sweep._hosting_limits import ADDED
 from cosim.sweep._schema import parse_limit
+from cosim.sweep._words import Words
 
 _DRAWN = 40  # scenarios
 _ROWS_SHOWN = 200
-_SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross")
+_BY_SEED = {
+    **{"homes": "Of homes", "capacity": "Capacity, homes", "limit": "Limit that breaks next"},
+    **{"value": "Its figure", "also_broken": "Also broken", "place": "Where", "time": "When"},
+}
+
+
+def capacity_table(hosting: Hosting) -> Table:
+    words, seeds = Words(hosting.sweep), len(hosting.sweep.seeds)
+    header, rows = hosting.for_reading()
+    for point, row in enumerate(rows):
+        row[0] = Cell(words.point(point), words.point(point), colour=words.style(point).colour)
+        row[-2] = words.sentence(row[-2])
+    caption = f"Homes with {hosting.devices}: percentiles over {seeds} seed{'s' * (seeds > 1)}."
+    return Table(header, rows, "The capacities at a glance", caption)
+
+
+def most_hosted(hosting: Hosting) -> list[str]:
+    """Which scenario hosts the most, against the first or the baseline, and what stops it."""
+    words, table, design = Words(hosting.sweep), hosting.table(), hosting.sweep.design
+    if len(table) == 1 or table["p50"].isna().any():
+        return [words.sentence(hosting.of_point(point)) for point in hosting.points[:3]]
+    base = int((table["case"] == design.baseline_name).idxmax()) if design.cases else 0
+    shares = table["p50"] / table["homes"]
+    best = list(table.index[shares == shares.max()])
+    top, other = table.loc[best[0]], table.loc[base]
+    count = f"{top['p50']:.0f} of {top['homes']} homes can have {hosting.devices}"
+    if len(best) == len(table):
+        found = f"In every scenario, {count}."
+    elif base in best:
+        found = f"No scenario hosts more than “{words.point(base)}”, where {count}."
+    else:
+        found = (
+            f"{some(map(words.point, best))} host{'s' * (len(best) == 1)} the most: {count}, "
+            f"against {other['p50']:.0f} of {other['homes']} in “{words.point(base)}”."
+        )
+        if len(hosting.sweep.seeds) > 1 and top["p5"] <= other["p95"]:
+            found += " Those are medians, and the seeds of the two overlap."
+    return [found, words.sentence(hosting.of_point(best[0]))]
 
 
 def add_capacities(page: Page, hosting: Hosting) -> None:
-    seeds = len(hosting.sweep.seeds)
-    caption = f"Homes with {hosting.devices}: percentiles over {seeds} seed{'s' * (seeds > 1)}."
-    page.table(*hosting.for_reading(), hosting.title, caption, shown=_ROWS_SHOWN)
-    table = hosting.table()[:_DRAWN]
-    rows = np.arange(len(table))
-    bars = charts.bars(table["p50"], rows, "Median", charts.faint(charts.BLUE, 0.35))
-    bars["orientation"], bars["width"] = "h", 0.7
-    bars["error_x"] = {
-        "type": "data",
-        "array": charts.numbers(table["p95"] - table["p50"]),
-        "arrayminus": charts.numbers(table["p50"] - table["p5"]),
-        "thickness": 1.2,
-        "width": 7,
-        "color": charts.INK,
-    }
-    apart = np.linspace(-0.25, 0.25, seeds + 2)[1:-1]  # or seeds that agree would hide each other
-    dots = charts.points(
-        hosting.capacities[rows].ravel(),
-        np.add.outer(rows, apart).ravel(),
-        "A seed",
-        charts.BLUE,
-        [f"seed {seed}" for seed in hosting.sweep.seeds] * len(rows),
-        size=6,
-    )
+    words, seeds = Words(hosting.sweep), hosting.sweep.seeds
+    table, traces = hosting.table()[:_DRAWN], []
+    apart = np.linspace(-0.25, 0.25, len(seeds) + 2)[1:-1]  # or equal seeds would hide each other
+    for row, (low, median, high) in enumerate(table[["p5", "p50", "p95"]].to_numpy()):
+        name, colour = words.point(row), words.style(row).colour
+        bar = charts.bars([median], [row], name, charts.faint(colour, 0.4), showlegend=False)
+        spread = charts.whiskers([high - median]) | {"arrayminus": charts.numbers([median - low])}
+        labels = [f"seed {seed}" for seed in seeds]
+        dots = charts.points(hosting.capacities[row], row + apart, name, colour, labels, size=6)
+        traces += [
+            bar | {"orientation": "h", "width": 0.7, "error_x": spread},
+            dots | {"hoverinfo": "x+text", "showlegend": False},
+        ]
     homes = int(table["homes"].max())
-    names = [charts.text(hosting.name(point)) for point in range(len(table))]
     figure = charts.figure(
-        [bars, dots | {"hoverinfo": "x+text"}],
+        traces,
         f"Homes with {hosting.devices}",
         "",
-        150 + 38 * len(rows),
-        xaxis={"range": [-0.01 * homes, 1.03 * homes]},
-        yaxis={
-            "tickvals": rows.tolist(),
-            "ticktext": names,
-            "range": [len(rows) - 0.5, -0.5],
-            "showgrid": False,
-            "zeroline": False,
-        },
+        130 + 38 * len(table),
+        barmode="overlay",
+        xaxis={"range": [-0.01 * homes, 1.1 * homes]},
+        yaxis=charts.names_down([words.point(row) for row in range(len(table))]),
         shapes=[charts.limit(homes, "all homes", axis="x")],
     )
+    caption = "Bars are medians, whiskers span the 5th to the 95th percentile, and a dot is a seed."
     more = f" The first {_DRAWN} scenarios are drawn." * (len(hosting.points) > _DRAWN)
-    page.chart(figure, "Hosting capacity", f"Whiskers span the 5th to the 95th percentile.{more}")
+    page.chart(figure, "Hosting capacity", caption + more)
 
 
 def add_searches(page: Page, hosting: Hosting) -> None:
@@ -65,7 +88,7 @@ def add_searches(page: Page, hosting: Hosting) -> None:
         "One dot for each run, with all seeds. A figure that is zero in every run is not drawn, "
         "nor is a run whose power flow failed.",
     )
-    sweep = hosting.sweep
+    sweep, words = hosting.sweep, Words(hosting.sweep)
     for text in hosting.question.hosting_limits:
         column, _, bound = parse_limit(text)
         traces = []
@@ -78,24 +101,24 @@ def add_searches(page: Page, hosting: Hosting) -> None:
             ]
             if dots:
                 x, y, labels = zip(*dots, strict=True)
-                style = {"symbol": _SYMBOLS[point % len(_SYMBOLS)], "size": 6, "opacity": 0.75}
-                name, colour = hosting.name(point), charts.colour(point)
+                style = {"symbol": charts.scenario(point).symbol, "size": 6, "opacity": 0.75}
+                name, colour = words.point(point), words.style(point).colour
                 traces.append(charts.points(x, y, name, colour, labels, **style))
-        title = (
-            ADDED[column][0] if column in ADDED else sweep.describe(column).label(sweep.currency)
-        )
         figure = charts.figure(
             traces,
             f"Homes with {hosting.devices}",
-            title,
+            words.title(column),
             400,
-            shapes=[charts.limit(bound, "limit")],
+            shapes=[charts.limit(bound, f"limit {bound:g}")],
         )
-        page.chart(figure, text)
+        page.chart(figure, words.sentence(text))
     table = hosting.by_seed()
+    for column in ("limit", "also_broken"):
+        table[column] = table[column].map(words.sentence)
+    header, rows = words.table(table)
     page.table(
-        list(table),
-        table.astype(object).to_numpy().tolist(),
+        [_BY_SEED.get(column, title) for column, title in zip(table, header, strict=True)],
+        rows,
         "Each seed",
         "cases.csv, beside this report, has every indicator of every run.",
         shown=_ROWS_SHOWN,

@@ -44,7 +44,7 @@ def points(design: Design, whole_keys: Collection[str]) -> list[dict[str, Any]]:
 def spell(value: Any) -> str:
     """A parameter's value as a study file has it."""
     if isinstance(value, float):
-        return f"{value:.6g}"
+        return f"{value:.15g}"
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
 
 

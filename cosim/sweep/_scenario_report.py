@@ -1,4 +1,4 @@
-"""The opening of the report of a sweep with named cases: its table, and its days overlaid."""
+"""The part of a sweep's report on named cases: their tables, and their days overlaid."""
 
 from collections.abc import Mapping, Sequence
 from math import ceil
@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from cosim.report import charts
+from cosim.report.limits import per_unit
 from cosim.report.page import Cell, Page
 from cosim.sweep._burden import BURDEN
 from cosim.sweep._days import WORST_SIGN
-from cosim.sweep._points import describe
 from cosim.sweep._scenarios import Scenarios
 from cosim.sweep._statistics import groups
+from cosim.sweep._words import Words
 
 _ROWS_SHOWN = 200
 _COLUMNS_SHOWN = 7
-_COLOURS = charts.PALETTE[:6]  # ink is the baseline's
-_DASHES = ("solid", "dash", "dot", "dashdot")
-_MAX_LINES = len(_COLOURS) * len(_DASHES)
+_MAX_LINES = 2 * charts.MAX_SCENARIOS
 _FEW = 4  # scenarios that one chart shows clearly beside the baseline
 _MAX_OVERLAYS = 6
 _LOADING_SHOWN_FROM_PCT = 50
@@ -61,10 +60,15 @@ def _add_table(
 ) -> None:
     """In parts that fit the page, so that no bill hides behind a scroll bar."""
     parts = np.array_split(columns, ceil(len(columns) / _COLUMNS_SHOWN) or 1)
+    words, labels = Words(scenarios.sweep), {}
+    for at in rows:
+        remarks = "; ".join(scenarios.remarks(at))
+        label = words.point(at) + f" ({remarks})" * bool(remarks)
+        labels[at] = Cell(label, label, colour=words.style(at).colour)
     for number, names in enumerate(parts, 1):
         page.table(
             ["Scenario", *(", ".join(filter(None, scenarios.heading(name))) for name in names)],
-            [[scenarios.label(at), *(row[name] for name in names)] for at, row in rows.items()],
+            [[labels[at], *(row[name] for name in names)] for at, row in rows.items()],
             title + ", continued" * (number > 1),
             caption * (number == len(parts)),
             shown=_ROWS_SHOWN,
@@ -82,7 +86,8 @@ def add_overlays(page: Page, scenarios: Scenarios) -> None:
     )
     choices = groups(sweep.points, list(sweep.design.vary))
     for fixed, points in choices[:_MAX_OVERLAYS]:
-        _overlay(page, scenarios, list(points), f", with {describe(fixed)}" if fixed else "")
+        where = f", with {Words(sweep).settings(fixed)}" if fixed else ""
+        _overlay(page, scenarios, list(points), where)
     if len(choices) > _MAX_OVERLAYS:
         page.paragraph(f"{len(choices) - _MAX_OVERLAYS:,} more choices of keys are not drawn.")
 
@@ -90,29 +95,26 @@ def add_overlays(page: Page, scenarios: Scenarios) -> None:
 def _overlay(page: Page, scenarios: Scenarios, points: list[int], where: str) -> None:
     sweep, base = scenarios.sweep, scenarios.bases[points[0]]
     others = [point for point in points if point != base]
-    styles = {
-        point: {"color": _COLOURS[at % len(_COLOURS)], "dash": _DASHES[at // len(_COLOURS)]}
-        for at, point in enumerate(others[:_MAX_LINES])
-    }
-    styles = {base: {"color": charts.INK, "dash": "solid"}} | styles
+    words = Words(sweep)
+    styles = {point: words.style(point) for point in (base, *others[:_MAX_LINES])}
     lines = {at: _lines(scenarios, at, style) for at, style in styles.items() if sweep.days(at)}
-    if lacking := [scenarios.name(point) for point in styles if point not in lines]:
+    if lacking := [words.point(point) for point in styles if point not in lines]:
         page.paragraph(f"Not drawn, as a run is incomplete or kept no days: {'; '.join(lacking)}.")
     if len(others) > _MAX_LINES:
         page.paragraph(f"The last {len(others) - _MAX_LINES:,} scenarios are not drawn{where}.")
     if not lines:
         return
-    limits = {
-        "demand_kw": [],
-        "min_vm_pu": sorted({sweep.days(point)[0]["limits_pu"][0] for point in lines}),
-        "loading_pct": [100],
+    limits: dict[str, dict[float, str]] = {
+        "demand_kw": {},
+        "min_vm_pu": dict(_lower_limit(scenarios, point) for point in lines),
+        "loading_pct": {100: "rating"},
     }
     ranges = {}
     for series in _TITLES:
         drawn = [y for own in lines.values() for day in _DAYS for y in own[day, series]["y"]]
         drawn = [y for y in drawn if y is not None]
         if drawn and (series != "loading_pct" or max(drawn) >= _LOADING_SHOWN_FROM_PCT):
-            low, high = min(drawn + limits[series]), max(drawn + limits[series])
+            low, high = min([*drawn, *limits[series]]), max([*drawn, *limits[series]])
             margin = 0.05 * ((high - low) or 1)
             ranges[series] = [low - margin, high + margin]
     for day, (title, caption) in _DAYS.items():
@@ -127,7 +129,14 @@ def _overlay(page: Page, scenarios: Scenarios, points: list[int], where: str) ->
             page.chart(figure, f"{title}: {names}{where}", half=True)
 
 
-def _lines(scenarios: Scenarios, point: int, style: Mapping[str, str]) -> Lines:
+def _lower_limit(scenarios: Scenarios, point: int) -> tuple[float, str]:
+    sweep = scenarios.sweep
+    record = sweep.records[sweep.manifest["cases"][point * len(sweep.seeds)]["key"]]
+    limit_pu = record["days"]["limits_pu"][0]
+    return limit_pu, per_unit(limit_pu, record.get("base_v"))
+
+
+def _lines(scenarios: Scenarios, point: int, style: charts.Style) -> Lines:
     sweep = scenarios.sweep
     runs, name = sweep.days(point), sweep.points["case"][point]
     name += f" ({sweep.failures[point]})" * bool(sweep.failures[point])
@@ -144,7 +153,7 @@ def _lines(scenarios: Scenarios, point: int, style: Mapping[str, str]) -> Lines:
             ("mean", mean, ""),
             ("worst", np.array(worst["worst"], float), f"{worst['date']}, seed {sweep.seeds[at]}"),
         ):
-            trace = charts.line(hours, values, name, style["color"], style["dash"], hovertext=note)
+            trace = charts.line(hours, values, name, style.colour, style.dash, hovertext=note)
             trace["line"]["width"] = 2.4 if point == scenarios.bases[point] else 1.6
             lines[day, series] = trace
     return lines
@@ -154,24 +163,24 @@ def _figure(
     lines: Sequence[Lines],
     day: str,
     ranges: Mapping[str, list[float]],
-    limits: Mapping[str, Sequence[float]],
+    limits: Mapping[str, Mapping[float, str]],
     panel_height: int,
 ) -> charts.Figure:
     """All figures of an overlay have the same scales."""
     rows = [(_TITLES[series], [own[day, series] for own in lines]) for series in ranges]
-    layout: dict[str, Any] = {"xaxis": {"range": [0, 24], "dtick": 3}, "shapes": []}
+    layout: dict[str, Any] = {"xaxis": charts.clock_times(), "shapes": []}
     for panel, series in enumerate(ranges):
         layout[f"yaxis{panel + 1 if panel else ''}"] = {"range": ranges[series]}
-        layout["shapes"] += [charts.limit(value, "limit", panel) for value in limits[series]]
+        layout["shapes"] += [charts.limit(*limit, panel) for limit in limits[series].items()]
     height = 130 + panel_height * len(rows)
-    return charts.panels(rows, "Hour of the day, standard time", height, **layout)
+    return charts.panels(rows, "Time of day, standard time", height, **layout)
 
 
 def add_runs(page: Page, scenarios: Scenarios) -> None:
     """Where each kept run lies."""
-    sweep = scenarios.sweep
+    sweep, words = scenarios.sweep, Words(scenarios.sweep)
     rows = [
-        [scenarios.name(row["point"]), str(row["seed"]), f"runs/{row['key']}"]
+        [words.point(row["point"]), str(row["seed"]), f"runs/{row['key']}"]
         for row in sweep.manifest["cases"]
         if sweep.has_run(row["key"])
     ]

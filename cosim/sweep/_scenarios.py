@@ -9,47 +9,24 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.report.caveats import SETTLED_MEANS, end_effects, unrated
-from cosim.report.page import Cell
+from cosim.report.caveats import SETTLED_MEANS, unrated
+from cosim.report.contest import SHORT_TITLES
+from cosim.report.tables import Cell, with_interval
 from cosim.results.catalogue import SETTLED
-from cosim.sweep._answer import shown_indicators, with_interval
+from cosim.results.intervals import interval
+from cosim.sweep._answer import shown_indicators
 from cosim.sweep._burden import BURDEN
-from cosim.sweep._caveats import point_means
+from cosim.sweep._caveats import other_terms, puts_off_its_peak
 from cosim.sweep._points import describe
-from cosim.sweep._statistics import axes, baselines, interval
+from cosim.sweep._statistics import axes, baselines
 from cosim.sweep._table import SweepTable
 
-HEADINGS = {
-    "peak_kw": "Peak",
-    "undervoltage_steps": "Low voltage",
-    "overvoltage_steps": "High voltage",
-    "min_voltage_pu": "Lowest voltage",
-    "line_overload_h": "Line overload",
-    "transformer_overload_h": "Transformer overload",
-    "nonconverged_steps": "Failed flows",
-    "discomfort_kh": "Discomfort",
-    "hot_water_unmet_kwh": "Unmet hot water",
-    "ev_unmet_kwh": "Unmet charge",
-    "homes_bill": "Bills",
-    "homes_emissions_kg": "Carbon",
-    "hydrogen_kg": "Hydrogen",
-}
-_TITLES = HEADINGS | {"burden": "Mean burden", "burden_fairness": "Fairness of burden"}
-_SEEDS_TO_JUDGE = 3
-# What changes the yardstick: its words, its study keys, and the indicators that it bears on.
-_TERMS = (
-    (
-        "another tariff",
-        r"^(groups\..+\.)?tariff\b(?!.*carbon)|^hub\.(currency|grid\.(..port_per|time_zone))",
-        "bill|cost|charge$|npv|payback|lco[eh]|burden",
-    ),
-    ("other carbon factors", "carbon_kg_per_kwh", "emissions|carbon"),
-    ("other limits", r"^network\.(m.._voltage_pu|ratings)", "voltage_steps|overload|loading"),
-    ("another comfort band", r"^comfort\.", "discomfort|hot_water_unmet|burden"),
-    ("other prices of burden", r"^burden\b", "burden"),
-    ("another period or step", r"^time\.(start|days|step_minutes)", ""),
-    ("another number of homes", r"^homes\.count", ""),
+_USUAL = (
+    *("peak_kw", "undervoltage_steps", "overvoltage_steps", "min_voltage_pu", "line_overload_h"),
+    *("transformer_overload_h", "nonconverged_steps", "discomfort_kh", "hot_water_unmet_kwh"),
+    *("ev_unmet_kwh", "homes_bill", "homes_emissions_kg", "hydrogen_kg"),
 )
+_SEEDS_TO_JUDGE = 3
 
 
 class Scenarios:
@@ -75,7 +52,7 @@ class Scenarios:
         sweep = self.sweep
         is_hub = "hub" in sweep.manifest["first_study"]
         asked = [*sweep.design.show, *sweep.own_indicators]
-        names = shown_indicators(sweep) if is_hub else map(sweep.lead, (*HEADINGS, *asked))
+        names = shown_indicators(sweep) if is_hub else map(sweep.lead, (*_USUAL, *asked))
         return {
             name: sweep.by_seed(name)
             for name in names
@@ -96,22 +73,12 @@ class Scenarios:
         return "¤" in self.sweep.describe(name).unit
 
     def _other_terms(self, point: int) -> dict[str, str]:
-        """Where a point's yardstick is not its baseline's: the words, and the indicators."""
         own, base = (self._rows[at]["parameters"] for at in (point, self.bases[point]))
-        keys = [key for key in own if own[key] != base[key]]
-        groups = self.sweep.manifest["first_study"].get("groups", {}).values()
-        if any(group["tariff"] for group in groups):  # then it matters who is in a group
-            keys += ["tariff" for key in keys if re.match(r"groups\..+\.(share|kinds|homes)$", key)]
-        return {words: of for words, by, of in _TERMS if any(re.search(by, key) for key in keys)}
+        return other_terms(self.sweep, own, base)
 
     @cached_property
     def _puts_off_its_peak(self) -> list[bool]:
-        means = point_means(self.sweep, [])
-        return [
-            bool(end_effects(means[point], means[base], ["peak_kw"]))
-            and means[point]["peak_kw"] < means[base]["peak_kw"]
-            for point, base in enumerate(self.bases)
-        ]
+        return puts_off_its_peak(self.sweep, self.bases)
 
     def remarks(self, point: int) -> list[str]:
         """What a reader must know of a row."""
@@ -133,10 +100,6 @@ class Scenarios:
         found += ["may put its peak off past the end"] * self._puts_off_its_peak[point]
         return found + ["same figures as the baseline"] * is_same
 
-    def label(self, point: int) -> str:
-        remarks = "; ".join(self.remarks(point))
-        return f"{self.name(point)} ({remarks})" if remarks else self.name(point)
-
     def table(self) -> pd.DataFrame:
         columns: dict[str, Any] = {"remarks": ["; ".join(self.remarks(at)) for at in self.points]}
         by_seed: dict[str, np.ndarray] = {}
@@ -154,7 +117,7 @@ class Scenarios:
 
     def heading(self, name: str) -> tuple[str, str]:
         """A column's title and unit."""
-        indicator, title = self.sweep.describe(name), _TITLES.get(name.removeprefix(SETTLED))
+        indicator, title = self.sweep.describe(name), SHORT_TITLES.get(name.removeprefix(SETTLED))
         if title and name.startswith(SETTLED):
             title = f"Settled {title.lower()}"
         currency = self._rows[self.bases[0]].get("currency", self.sweep.currency) or "currency"
@@ -186,7 +149,8 @@ class Scenarios:
                 tone = "quiet"
             elif tone == "better" and is_put_off:
                 tone = ""
-            cells[name] = Cell(mean, with_interval(mean, high, is_change) + " *" * is_unlike, tone)
+            text = with_interval(mean, high, is_change) + " *" * is_unlike
+            cells[name] = Cell(mean, text, tone, high - mean, "on other terms" * is_unlike)
         return cells
 
     def how_to_read(self) -> Iterator[str]:

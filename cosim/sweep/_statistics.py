@@ -11,19 +11,6 @@ from cosim.errors import InputError
 from cosim.sweep._points import MORRIS_LEVELS, unit_problem, unit_sample
 from cosim.sweep._schema import Design
 
-CONFIDENCE = 0.95
-
-
-def interval(values: np.ndarray) -> dict[str, np.ndarray]:
-    """The mean of each row, with Student's interval: ``mean ± t(0.975, n - 1) s / sqrt(n)``."""
-    from scipy.special import stdtrit
-
-    count, mean = values.shape[1], values.mean(axis=1)
-    half = np.full(len(values), np.nan)
-    if count > 1:
-        half = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(axis=1, ddof=1) / count**0.5
-    return {"mean": mean, "low": mean - half, "high": mean + half}
-
 
 def axes(design: Design) -> list[str]:
     """The columns that tell points apart. The keys of listed cases go with their label."""

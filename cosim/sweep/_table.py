@@ -12,6 +12,7 @@ from cosim.errors import InputError
 from cosim.report import caveats
 from cosim.results.catalogue import SETTLED, Indicator, describe
 from cosim.results.indicators.grid import count_failed_flows
+from cosim.results.intervals import interval
 from cosim.study.document import nearest
 from cosim.sweep import _statistics
 from cosim.sweep._burden import BURDEN, burden_against
@@ -213,7 +214,7 @@ class SweepTable:
         biased sample. With one seed there is no interval. If any point has ``failures``, this
         table and the others below give them in a column of that name.
         """
-        found = _statistics.interval(self.by_seed(indicator))
+        found = interval(self.by_seed(indicator))
         return _marked(self.points.assign(**found), self.failures)
 
     def differences(self, indicator: str, baseline: Mapping[str, Any]) -> pd.DataFrame:
@@ -229,7 +230,7 @@ class SweepTable:
             else words
             for point, (words, base) in enumerate(zip(self.failures, own, strict=True))
         ]
-        return _marked(self.points.assign(**_statistics.interval(values - values[own])), marks)
+        return _marked(self.points.assign(**interval(values - values[own])), marks)
 
     def front(self, objectives: Mapping[str, str]) -> pd.DataFrame:
         """The points that no other beats, with each objective to be ``min`` or ``max``.

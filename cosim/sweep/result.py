@@ -7,27 +7,41 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.brief import Brief, Summary
 from cosim.errors import InputError
 from cosim.files.atomic import drafted
-from cosim.report.page import csv_field
+from cosim.report.brief import of_table
+from cosim.report.caveats import stand_ins
+from cosim.report.page import Page
+from cosim.report.tables import csv_field
 from cosim.results.result import Result, open_result
 from cosim.study.document import nearest
 from cosim.sweep._answer import answer
 from cosim.sweep._folder import Folder
 from cosim.sweep._hosting import Hosting
-from cosim.sweep._report import write_report
+from cosim.sweep._report import opening, sweep_page
 from cosim.sweep._scenarios import Scenarios
 from cosim.sweep._statistics import axes
 from cosim.sweep._table import SweepTable
 
 
-class Sweep(SweepTable):
+class Sweep(SweepTable, Brief):
     """The cases of a sweep as they stood when it was opened, with its answer and its files."""
 
     @cached_property
     def answer(self) -> list[str]:
         """The answer to the sweep's question, in sentences; empty if it asks none."""
         return Hosting(self).answer() if self.design.hosting else answer(self)
+
+    @cached_property
+    def verdict(self) -> list[str]:
+        """The paragraphs that open its report: the answer, or else which scenario does best."""
+        return opening(self, self.answer).paragraphs
+
+    @cached_property
+    def overview(self) -> pd.DataFrame:
+        """One row a scenario or point, with the figures that the verdict rests on."""
+        return opening(self, self.answer).table.frame().infer_objects()
 
     def hosting(self) -> pd.DataFrame:
         """One row a scenario: its hosting capacity in homes, as ``p5``, ``p50`` and ``p95``.
@@ -101,8 +115,18 @@ class Sweep(SweepTable):
             else:
                 (self.folder / f"{name}.csv").unlink(missing_ok=True)
 
+    def page(self) -> Page:
+        """Its report, before it is written."""
+        return sweep_page(self, self.answer)
+
     def write_report(self) -> None:
-        write_report(self, self.answer)
+        self.page().write(self.report)
+
+    def _brief(self) -> Summary:
+        found = opening(self, self.answer)
+        counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
+        sentences = [found.heading, *found.paragraphs, *stand_ins(self.notes)]
+        return of_table(f"Sweep {self.name}: cases {counts}", sentences, found.table)
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
