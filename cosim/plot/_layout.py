@@ -1,6 +1,5 @@
 """Lay a chart out: its panels, axes, limits, legend and colour bar."""
 
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from cosim.plot._data import axis_of, axis_title, panel_headings, plain, y_axes
 from cosim.plot._marks import DASHES, Painter, literal
 from cosim.report.charts import INK, VERMILION
 from cosim.report.page import Chart
+from cosim.report.titles import wrap
 
 _MM_PER_INCH, _PT_PER_MM = 25.4, 72 / 25.4
 _FONT_PT = 7.0
@@ -32,7 +32,7 @@ _STYLE: Any = {
 
 def _wrapped(words: str, room_pt: float) -> str:
     letters = max(8, int(room_pt / (_LETTER * matplotlib.rcParams["font.size"])))
-    return literal(textwrap.fill(words, letters, break_on_hyphens=False))
+    return literal("\n".join(wrap(words, letters)))
 
 
 def _size_pt(ax: Axes) -> tuple[float, float]:
@@ -44,7 +44,7 @@ def on_figure(chart: Chart, new_figure: Callable[..., Figure], width_mm: float) 
     """A figure of its own, in 7 pt type, with the legend above the panels."""
     count, room_pt = len(y_axes(chart.figure)), width_mm * _PT_PER_MM - 6
     names = chart.figure["layout"]["yaxis"].get("ticktext", ())
-    lines = max((len(textwrap.wrap(plain(name), int(width_mm / 3.9))) for name in names), default=1)
+    lines = max((len(wrap(plain(name), int(width_mm / 3.9))) for name in names), default=1)
     height_mm = 0.165 * chart.figure["layout"]["height"] * max(1, width_mm / 88) ** 0.4
     height_mm = min(height_mm + 2 * (lines - 1) * len(names), _TALLEST_MM)
     with matplotlib.rc_context(_STYLE):
@@ -146,7 +146,7 @@ def _limit(ax: Axes, shape: dict[str, Any]) -> None:
     if words := literal(plain(shape["name"])):
         where |= {"xytext": (2, 0) if is_level else (0, 2), "textcoords": "offset points"}
         where |= {"ha": "left", "va": "center"} if is_level else {"ha": "center", "va": "bottom"}
-        words = "\n".join(_wrapped(part, 40) for part in words.replace(" (", "|(").split("|"))
+        words = "\n".join(_wrapped(part, 46) for part in words.replace(" (", "|(").split("|"))
         ax.annotate(words, fontsize="small", **where)
 
 
@@ -182,7 +182,7 @@ def _vertical(ax: Axes, keys: dict[str, Any]) -> None:
         return
     width_pt, height_pt = _size_pt(ax)
     _plain_numbers(ax.yaxis)
-    ax.yaxis.set_major_locator(ticker.MaxNLocator(max(3, int(height_pt / 22)), steps=[1, 2, 5]))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(max(3, int(height_pt / 15)), steps=[1, 2, 5]))
     if "tickvals" in keys and (every := int(len(keys["tickvals"]) * 9 // height_pt) + 1) > 1:
         is_sample = keys["tickvals"][-1] >= len(keys["tickvals"])  # else each row needs its name
         keys |= {name: keys[name][::every] for name in ("tickvals", "ticktext") if is_sample}
@@ -209,7 +209,7 @@ def _horizontal(ax: Axes, keys: dict[str, Any], painter: Painter, is_last: bool)
         _categories(ax, keys, painter.categories, 0.85 * width_pt)
     else:
         _plain_numbers(ax.xaxis)
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(int(width_pt / 45) + 1, steps=[1, 2, 5]))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(int(width_pt / 38) + 1, steps=[1, 2, 5]))
     is_named = bool(painter.categories)
     _scale(
         ax.xaxis,

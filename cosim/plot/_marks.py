@@ -10,6 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cosim.plot._data import floats, is_time, plain, x_of
@@ -38,6 +39,15 @@ def colour(given: str) -> Any:
     if found := re.fullmatch(r"rgba\((\d+),(\d+),(\d+),([\d.]+)\)", given):
         return (*(int(part) / 255 for part in found.groups()[:3]), float(found[4]))
     return given
+
+
+def _legend_marker(marker: dict[str, Any]) -> Line2D:
+    """Of one size, however large it is in the chart."""
+    symbol, is_open, _ = marker.get("symbol", "circle").partition("-open")
+    shade = INK if "coloraxis" in marker else colour(marker["color"])
+    look: Any = {"markersize": 4, "markeredgewidth": 0.7 * bool(is_open), "linestyle": "none"}
+    look["markerfacecolor"] = "none" if is_open else shade
+    return Line2D([], [], marker=_SYMBOLS[symbol], color=shade, **look)
 
 
 @dataclass
@@ -104,7 +114,8 @@ class Painter:
                 label=literal(plain(trace.get("name", ""))),
             )
         if "markers" in trace["mode"]:
-            handles.append(self._markers(ax, trace, x, y))
+            self._markers(ax, trace, x, y)
+            handles.append(_legend_marker(trace["marker"]))
         if "text" in trace["mode"]:
             up, right = (_SIDES[word] for word in trace["textposition"].split())
             for *place, words in zip(x, y, trace["text"], strict=True):
@@ -114,7 +125,7 @@ class Painter:
         self._list(trace, handles[0] if "fillcolor" in trace else tuple(handles))
         return y
 
-    def _markers(self, ax: Axes, trace: Trace, x: np.ndarray, y: np.ndarray) -> Any:
+    def _markers(self, ax: Axes, trace: Trace, x: np.ndarray, y: np.ndarray) -> None:
         marker = trace["marker"]
         symbol, is_open, _ = marker.get("symbol", "circle").partition("-open")
         size_pt = PT_PER_PX * floats(marker.get("size", 6)) * (0.85 if symbol == "diamond" else 1)
@@ -129,7 +140,7 @@ class Painter:
             style["linewidths"] = PT_PER_PX * floats(marker["line"]["width"])
         elif is_open:
             style = {"facecolors": "none", "edgecolors": style["color"], "linewidths": 0.8}
-        return ax.scatter(
+        ax.scatter(
             x,
             y,
             s=size_pt**2,

@@ -1,13 +1,14 @@
 """Plotly figures as plain dictionaries, in one style. Names and titles given here stay text."""
 
 import html
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from cosim.report.titles import wrap
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -163,7 +164,7 @@ def names_down(names: Sequence[object]) -> dict[str, Any]:
 
 
 def colour_bar(title: str) -> dict[str, Any]:
-    lines = "<br>".join(map(text, textwrap.wrap(title, 32)))
+    lines = "<br>".join(map(text, wrap(title, 32)))
     look = {"thickness": 12, "outlinewidth": 0, "exponentformat": "none"}
     return look | {"title": {"text": lines, "side": "right"}}
 
@@ -262,7 +263,7 @@ def panels(
     for row, (title, traces) in enumerate(rows):
         number, top = str(row + 1) if row else "", 1 - row * (share + gap)
         ours[f"yaxis{number}"] = axis(title, domain=[max(0.0, top - share), top])
-        lines = textwrap.wrap(title, max(12, int((share + gap) * (height - 100) / _LETTER_PX)))
+        lines = wrap(title, max(12, int((share + gap) * (height - 100) / _LETTER_PX)))
         ours[f"yaxis{number}"]["title"]["text"] = "<br>".join(map(text, lines))
         if headings:
             place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}

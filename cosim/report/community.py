@@ -242,7 +242,7 @@ def community_page(comparison: Comparison, homes: Sequence[pd.DataFrame]) -> Pag
     page.warnings(warnings + too_many * (len(drawn) < len(runs)))
     if ranking.ranked:
         for key in dict.fromkeys([ranking.aim, "peak_kw", "homes_bill", "discomfort_kh"]):
-            ranking.contest.add_bars(page, key)
+            ranking.contest.add_bars(page, key, ranking.unranked)
 
     page.section("Findings")
     page.sentences(findings.on_its_own(first), f"{first.label} (baseline)" if several else "")

@@ -142,8 +142,7 @@ class Contest:
                 remarks = filter(None, [name.remark, f"not ranked, {why}"])
                 name = replace(name, text=f"{name.text} †", remark="; ".join(remarks))
             rows.append([name, *names, *(self._own_cell(one, key) for key in columns)])
-        reasons = listed(list(dict.fromkeys(filter(None, unranked))), "or")
-        notes = [caption, f"† Not ranked, {reasons}." * bool(reasons)]
+        notes = [caption, _dagger(unranked)]
         if self.seeds > 1:
             notes.append(f"Means over {self.seeds} seeds; ± is half a 95 % interval.")
         if any(self.describe(key).key.startswith(SETTLED) for key in columns):
@@ -159,7 +158,7 @@ class Contest:
             return Cell(cell.value, f"{cell.text} {own}", half=cell.half, remark=f"in {own}")
         return cell
 
-    def add_bars(self, page: Page, key: str) -> None:
+    def add_bars(self, page: Page, key: str, unranked: Sequence[str]) -> None:
         """One indicator, with a bar in each scenario's colour."""
         drawn, traces = self.contenders[:_MOST_BARS], []
         for row, one in enumerate(drawn):
@@ -175,11 +174,19 @@ class Contest:
             "",
             110 + 26 * len(drawn),
             barmode="overlay",
-            yaxis=charts.names_down([one.label for one in drawn]),
+            yaxis=charts.names_down(
+                [c.label + " †" * bool(unranked[at]) for at, c in enumerate(drawn)]
+            ),
         )
         caption = "Whiskers are 95 % intervals of the mean over the seeds." * (self.seeds > 1)
+        caption += f" {_dagger(unranked)}"
         caption += f" The first {_MOST_BARS} are drawn." * (len(self.contenders) > _MOST_BARS)
         page.chart(figure, f"{self.title(key)} by {self.noun}", caption.strip(), half=True)
+
+
+def _dagger(unranked: Sequence[str]) -> str:
+    reasons = listed(list(dict.fromkeys(filter(None, unranked))), "or")
+    return f"† Not ranked, {reasons}." * bool(reasons)
 
 
 def currency(one: Contender) -> str:

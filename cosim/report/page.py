@@ -72,7 +72,7 @@ def _cell(value: Any) -> str:
 
 
 def slug(title: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-") or "export"
+    return re.sub(r"[^a-z0-9]+", "-", title.lower().replace("'", ""))[:80].strip("-") or "export"
 
 
 def _script_json(content: Any) -> str:

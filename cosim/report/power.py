@@ -53,6 +53,7 @@ def add_loadings(page: Page, runs: Sequence[Run]) -> None:
             "Branch",
             120 + len(worst) * max(20, 8 * len(runs)),
             yaxis=charts.names_down(list(worst)),
+            shapes=[charts.limit(100, "", axis="x")],
         ),
         "The most loaded branches",
         "Lines and transformers that have a rating, in the steps that have a power flow.",

@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from cosim.report.titles import wrap
 from cosim.results.catalogue import UNDEFINED, is_undefined, number
 
 INTERVAL = "± (half a 95 % interval)"
@@ -151,7 +151,7 @@ def _escaped(words: str) -> str:
 
 
 def _stacked(words: str, width: int, side: str, base: str) -> str:
-    lines = textwrap.wrap(words, width, break_long_words=False, break_on_hyphens=False)
+    lines = wrap(words, width)
     inner = r"\\".join(map(_escaped, lines))
     if len(lines) < 2:
         return inner

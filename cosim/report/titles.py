@@ -1,6 +1,7 @@
-"""Sentences that were written with keys, put in a reader's words."""
+"""Words for a reader: titles in place of keys, and lines that break in the right places."""
 
 import re
+import textwrap
 from collections.abc import Callable
 
 # A dotted key or an indicator, with any figure that follows it.
@@ -13,6 +14,13 @@ _KEY = re.compile(
 def lower(title: str) -> str:
     """For the middle of a sentence. An abbreviation keeps its capitals."""
     return title if title[:2].isupper() else title[:1].lower() + title[1:]
+
+
+def wrap(words: str, letters: int) -> list[str]:
+    """Lines in which a figure stays with its unit, and a hyphenated name stays whole."""
+    tied = re.sub(r"(?<=\d) (?=[%°A-Za-z]{1,3}\b|%)", "\N{NO-BREAK SPACE}", words)
+    lines = textwrap.wrap(tied, letters, break_on_hyphens=False, break_long_words=letters > 20)
+    return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
 
 
 def with_titles(words: str, title_and_unit: Callable[[str], tuple[str, str] | None]) -> str:

@@ -240,7 +240,7 @@ class Verdict:
         parts[0] += f" of the {count:,} {self.noun}s"
         return f"There is {listed(parts)}."
 
-    def why_not_ranked(self, one: Contender) -> str:
+    def _why_not_ranked(self, one: Contender) -> str:
         if why := self._bar(one):
             return why
         if taken := self._takes(one):
@@ -250,7 +250,7 @@ class Verdict:
     def _left_out(self) -> Iterator[str]:
         reasons: dict[str, list[str]] = {}
         for one in self.contest.contenders:
-            if why := self.why_not_ranked(one):
+            if why := self._why_not_ranked(one):
                 reasons.setdefault(why, []).append(one.label)
         if reasons:
             parts = [f"{some(labels)}, {why}" for why, labels in reasons.items()]
@@ -312,8 +312,12 @@ class Verdict:
             f"water or {charge_kwh:g} kWh of unmet charge to the mean home's day is not ranked."
         )
 
+    @cached_property
+    def unranked(self) -> list[str]:
+        """For each scenario, why the ranking leaves it out, if there is one and it does."""
+        return [self._why_not_ranked(one) * bool(self.ranked) for one in self.contest.contenders]
+
     def table(self) -> Table:
         columns = self.contest.columns([self.aim] * bool(self.ranked))
         runs = "runs" if len(self.contest.contenders) > 1 else "run"
-        unranked = [self.why_not_ranked(one) * bool(self.ranked) for one in self.contest.contenders]
-        return self.contest.table(columns, f"The {runs} at a glance", self.rule(), unranked)
+        return self.contest.table(columns, f"The {runs} at a glance", self.rule(), self.unranked)

@@ -71,7 +71,7 @@ def add_responses(page: Page, lead: Lead, shown: Sequence[str]) -> None:
     moving = _moving_axes(sweep)
     numbers = [key for key in moving if _is_number(sweep.points[key])]
     for name in shown if moving and not numbers else ():
-        lead.contest.add_bars(page, lead.unsettled(name))
+        lead.contest.add_bars(page, lead.unsettled(name), lead.unranked)
     for key in numbers[:_MAX_AXES]:
         # One curve for each choice of the other keys, as far as there are colours; names first.
         others = [k for k in moving if k != key and not _is_sampled(sweep, k)]

@@ -142,6 +142,16 @@ class Lead:
         """The indicators that decided."""
         return list(dict.fromkeys(one.aim for *_, one in self._verdicts if one.ranked))
 
+    @cached_property
+    def unranked(self) -> list[str]:
+        """For each point, why a ranking leaves it out."""
+        found = {
+            point: why
+            for _, points, verdict in self._verdicts
+            for point, why in zip(points, verdict.unranked, strict=True)
+        }
+        return [found.get(point, "") for point in range(len(self.sweep.points))]
+
     def table(self) -> Table:
         design, contest = self.sweep.design, self.contest
         shown = [*map(self.unsettled, shown_indicators(self.sweep))]
@@ -150,8 +160,4 @@ class Lead:
         columns = contest.columns([*self.aims, *(own if is_usual else shown)], is_usual)
         rules = [verdict.rule() for *_, verdict in self._verdicts]
         title = f"The {contest.noun}s at a glance"
-        unranked = [""] * len(contest.contenders)
-        for _, points, verdict in self._verdicts:
-            for point, one in zip(points, verdict.contest.contenders, strict=True):
-                unranked[point] = verdict.why_not_ranked(one) * bool(verdict.ranked)
-        return contest.table(columns, title, " ".join(dict.fromkeys(rules)), unranked)
+        return contest.table(columns, title, " ".join(dict.fromkeys(rules)), self.unranked)
