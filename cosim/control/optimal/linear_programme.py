@@ -1,4 +1,4 @@
-"""The linear programme over groups of homes and blocks of time. docs/control.md states it in full.
+"""The linear programme over groups of homes and blocks of time. docs/programme.md has it in full.
 
 It is built once. A solve changes only parameter values, so HiGHS starts from the last basis.
 Powers of a group are sums over its homes; temperatures are means. Costs are in kWh of electricity.
