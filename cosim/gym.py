@@ -141,6 +141,7 @@ class CommunityEnv(gymnasium.Env[Observation, np.ndarray]):
     def step(
         self, action: np.ndarray | Commands
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Apply ``action`` for one step. The last step is truncated, with ``info["summary"]``."""
         if self._thread is None:
             raise SimulationError("No episode is under way: call reset() first")
         self._told.put(action if isinstance(action, Commands) else Commands(np.array(action)))
@@ -152,6 +153,7 @@ class CommunityEnv(gymnasium.Env[Observation, np.ndarray]):
         return self._observation(measured), self._reward(measured, self.study), False, is_over, info
 
     def close(self) -> None:
+        """Stop any episode under way, and remove its result unless it was given a folder."""
         if self._thread is not None:
             self._told.put(None)
             self._thread.join()

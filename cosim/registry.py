@@ -57,9 +57,11 @@ class Registry:
 
 
 ASSETS = Registry("asset", {})
+"""``@ASSETS.register(NAME)`` adds an ``Asset``, which a load then names as its ``asset``."""
 HOME_DEVICES = Registry(
     "home device", {"ev": "cosim.assets.devices:Car", "battery": "cosim.assets.devices:HomeBattery"}
 )
+"""``@HOME_DEVICES.register(NAME)`` adds a ``HomeDevice``, set up in ``[homes.devices.NAME]``."""
 FLEXIBILITIES = Registry(
     "flexibility",
     {
@@ -67,6 +69,7 @@ FLEXIBILITIES = Registry(
         "ev": "cosim.control.optimal.cars:Cars",
     },
 )
+"""``@FLEXIBILITIES.register(NAME)`` adds the ``Flexibility`` of the home device of that name."""
 SCHEMES = Registry(
     "operator's scheme",
     {
@@ -92,6 +95,7 @@ CONTROLLERS = Registry(
         ),
     },
 )
+"""``@CONTROLLERS.register(NAME)`` adds a ``Controller``, which ``control.kind`` then names."""
 INDICATORS = Registry(
     "indicator",
     {
@@ -110,6 +114,7 @@ INDICATORS = Registry(
         "money": "cosim.results.indicators.money:money_indicators",
     },
 )
+"""The functions that make a summary. Add one of your own with the decorator ``indicator``."""
 DERIVED = Registry(
     "table that is derived from a result", {"by_group": "cosim.results.indicators.groups:by_group"}
 )

@@ -434,6 +434,7 @@ class Flow:
 
     @cached_property
     def q_kvar(self) -> np.ndarray:
+        """The reactive power consumed at each bus, over all phases."""
         return self.phase_q_kvar.sum(axis=1)
 
     @cached_property
@@ -450,6 +451,7 @@ class Flow:
 
     @cached_property
     def node_vm_pu(self) -> np.ndarray:
+        """The voltage of each monitored node."""
         return np.abs(self._v_pu.ravel()[self._model._node_terminals])
 
     @cached_property
@@ -529,6 +531,7 @@ class Flow:
 
     @property
     def supply_kvar(self) -> float:
+        """The reactive power that enters at the slack."""
         return self._supply_kva.imag
 
     @cached_property

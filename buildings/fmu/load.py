@@ -114,6 +114,7 @@ class Fmu:
         self._running = True
 
     def set(self, names: Sequence[str], values: Sequence[Value]) -> None:
+        """Give each of the variables `names` its value, in the same order."""
         if len(names) != len(values):
             raise ModelError(f"{self.name}: {len(values)} values for {len(names)} variables.")
         for places, put, kind in self._by_type(names, self._setters, "setter"):
@@ -124,9 +125,11 @@ class Fmu:
                 self._call(put, [_convert(self.name, find(names[i]), values[i]) for i in places])
 
     def do_step(self, time_s: float, step_s: float) -> None:
+        """Advance from `time_s` by `step_s`, with the inputs as they were last set."""
         self._call(self._step, time_s, step_s)
 
     def get(self, names: Sequence[str]) -> list[Any]:
+        """The present values of the variables `names`, in the same order."""
         parts = self._by_type(names, self._getters, "getter")
         if len(parts) == 1:
             return self._call(parts[0][1])
@@ -145,6 +148,7 @@ class Fmu:
                 raise fault
 
     def messages(self) -> Messages:
+        """The warnings and errors that the FMU has reported so far."""
         if self._closed:
             return self._final_messages
         if not self.description.is_energyplus:

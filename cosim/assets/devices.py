@@ -14,7 +14,10 @@ from cosim.state import Stateful
 
 
 class HomeDevice(Stateful):
-    """It steps for every home. What it gives for homes that are not ``owners`` is dropped."""
+    """A device behind the meter, such as a battery, which steps for all homes at once.
+
+    Its outputs are arrays over all homes. Those of homes that are not ``owners`` are dropped.
+    """
 
     Settings: ClassVar[type[BaseModel]] = Section
     signals: ClassVar[tuple[Signal, ...]]

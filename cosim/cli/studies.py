@@ -79,7 +79,7 @@ def run(
 
 
 def check(study: StudyArgument, assignments: SetOption = None) -> None:
-    """Validate a study and every file that it names, without simulating."""
+    """Validate a study and every file that it names, without running the study."""
     from cosim.cli.display import console, show_notes
     from cosim.simulation.check import check as check_study
     from cosim.simulation.memory import check_fits

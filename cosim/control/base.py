@@ -46,10 +46,12 @@ class Plant:
     station: Station
     """The first of ``stations``, or one that is not enabled."""
     wiring: Layout
+    """The feeder, and where each home, load and station is connected to it."""
     tank_setpoint_degc: float
     battery: Batteries
     ev: EvChargers
     controlled: np.ndarray
+    """For each home, whether it takes part and so follows commands."""
     can_block: np.ndarray
     has_heat_pump: np.ndarray
     has_battery: np.ndarray
@@ -82,6 +84,7 @@ class Plant:
 
     @property
     def home_count(self) -> int:
+        """The number of homes, and so the length of each array over homes."""
         return len(self.controlled)
 
     @property
@@ -104,12 +107,17 @@ class Measurements:
     """
 
     step: int
+    """The number of the coming step. Steps of the warm-up are negative."""
     time: datetime
+    """The start of the coming step."""
     homes: Mapping[str, np.ndarray]
+    """Each output of the homes, such as ``tank_degc``, with a value for each home."""
     home_inputs: Mapping[str, np.ndarray]
     conditions: Conditions
+    """The true weather and prices of the step before."""
     loads_kw: np.ndarray
     home_vm_pu: np.ndarray
+    """The voltage at each home."""
     node_vm_pu: np.ndarray
     station: StationState | None
     """The first of ``stations``."""
@@ -131,18 +139,22 @@ class Measurements:
 
     @property
     def min_vm_pu(self) -> float:
+        """The lowest voltage of any monitored node."""
         return float(self.node_vm_pu.min())
 
     @property
     def max_vm_pu(self) -> float:
+        """The highest voltage of any monitored node."""
         return float(self.node_vm_pu.max())
 
     @property
     def max_line_loading_pct(self) -> float:
+        """The highest loading of a line; NaN if none has a rating."""
         return float(np.fmax.reduce(self.line_loading_pct, initial=np.nan))
 
     @property
     def max_transformer_loading_pct(self) -> float:
+        """The highest loading of a transformer; NaN if none has a rating."""
         return float(np.fmax.reduce(self.transformer_loading_pct, initial=np.nan))
 
 
@@ -179,6 +191,7 @@ class Commands:
         return cls(**{name: named[name] for name in named.keys() & own}, ports=ports)
 
     def by_name(self) -> dict[str, Any]:
+        """Every command in one dict, with those of ``ports``."""
         apart = ("ports", "status", "reported")
         return {n: value for n, value in vars(self).items() if n not in apart} | dict(self.ports)
 
@@ -189,14 +202,19 @@ def one_or_each(values: Sequence[Any]) -> Any:
 
 
 class Controller(Stateful):
-    """Leaves the homes to their thermostats. Subclasses override ``decide``."""
+    """The base of every controller. Subclass it and override ``decide``.
+
+    By itself it gives no command, which leaves the homes to their thermostats.
+    """
 
     lookahead_hours = 0.0
     """How much forecast ``decide`` gets, up to the study's ``control.horizon_hours``."""
     needs_twins = False
+    """Whether ``plant.twins`` and ``plant.warm_up`` are filled."""
     has_own_links = False
     """Whether a part of it sits in the homes, so that it applies ``control.links`` itself."""
     STATE: ClassVar[tuple[str, ...]] = ()
+    """The attributes that change from step to step, which a checkpoint saves."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -206,6 +224,10 @@ class Controller(Stateful):
         return self.plant.clock.steps_in(self.lookahead_hours)
 
     def decide(self, measured: Measurements, forecast: Conditions | None) -> Commands:
+        """The commands for the coming step, from the measurements of the step before.
+
+        ``forecast`` starts with the coming step. It is ``None`` if ``lookahead_hours`` is 0.
+        """
         return Commands()
 
     def finish(self, measured: Measurements) -> None:

@@ -27,7 +27,11 @@ if TYPE_CHECKING:
 
 
 def check(study: Study | HubStudy | str | Path) -> Setup | HubSetup:
-    """Read every input of the study. Raises ``InputError`` for the first that is unfit."""
+    """Read every input of the study. Raises ``InputError`` for the first that is unfit.
+
+    The community is not simulated. But a hub on its feeder has its schedule solved, an EnergyPlus
+    model of your own is run for trial days, and plug-ins and controllers are imported.
+    """
     study = load_study(study)
     if isinstance(study, Study):
         return check_community(study)
