@@ -37,7 +37,7 @@ def test_the_estimate_counts_caches_that_are_not_folded(monkeypatch):
     monkeypatch.setenv("COSIM_FOLD_CACHES", "off")
     whole_gib = resources.check_fits(setup)
     monkeypatch.delenv("COSIM_FOLD_CACHES")
-    assert whole_gib > 100 * 0.046 > resources.check_fits(setup)  # docs/fmu.md: 46 MB a home
+    assert whole_gib > 100 * 0.046 > resources.check_fits(setup)  # 46 MB a home, unfolded
     monkeypatch.setenv("COSIM_FOLD_CACHES", "never")
     with pytest.raises(ModelError, match="expected 0 or 1"):
         resources.check_fits(setup)
