@@ -14,12 +14,16 @@ QUICK := tests/hydrogen tests/test_docs.py tests/test_exports.py tests/promises/
 	$(addprefix tests/network/test_,flow.py generation.py parts.py placement.py sensitivity.py) \
 	$(addprefix tests/cosim/test_,economics.py flexibility.py indicators.py programme.py series.py study.py)
 
-.PHONY: env demo lint quick test test-all bench lock
+.PHONY: env demo docs lint quick test test-all bench lock
 
 env: $(STAMP)
 
 demo: env
 	$(BIN)/cosim demo --study street-day --control none --control voltage-check --control optimal
+
+# Fails on a broken link, a bad equation or a page that mkdocs.yml leaves out.
+docs: env
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 lint: env
 	$(BIN)/ruff check .
@@ -29,7 +33,7 @@ lint: env
 quick: lint
 	$(PYTEST) $(QUICK)
 
-test: lint
+test: lint docs
 	$(BIN)/mypy
 	$(PYTEST) -m "not slow"
 
