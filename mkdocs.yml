@@ -42,17 +42,16 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_section_style: list
-            docstring_style: numpy
+            docstring_style: null # the extension makes Markdown of them
             extensions: [scripts/manual/docstrings.py]
             filters: ["!^_"]
             heading_level: 2
-            members_order: source
+            members_order: [__all__, source]
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false
             show_root_heading: true
-            show_root_full_path: false
             show_signature_annotations: true
             show_source: false
             show_symbol_type_heading: true
@@ -71,6 +70,7 @@ nav:
           - sweeps.md
           - hosting.md
           - reinforcement.md
+          - resuming.md
           - rerun.md
       - Bring your data:
           - weather.md
@@ -97,6 +97,7 @@ nav:
           - cars.md
       - Control:
           - control.md
+          - programme.md
           - hindsight.md
           - flexibility.md
           - events.md

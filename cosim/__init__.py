@@ -1,7 +1,9 @@
 """Co-simulation of EnergyPlus homes, a low-voltage feeder and a hydrogen station.
 
->>> study = cosim.load_study("community-week", {"homes.count": 20})  # doctest: +SKIP
->>> cosim.run(study, out="runs/small").summary["min_voltage_pu"]  # doctest: +SKIP
+For example::
+
+    study = cosim.load_study("community-week", {"homes.count": 20})
+    cosim.run(study, out="runs/small").summary["min_voltage_pu"]
 """
 
 from importlib import import_module

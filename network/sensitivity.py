@@ -75,7 +75,9 @@ def sensitivity(
     )
 
 
-linearise = sensitivity  # the name at package level, where ``network.sensitivity`` is this module
+linearise = sensitivity
+"""The `Sensitivity` of a solved `Flow`. This is the function ``network.sensitivity.sensitivity``,
+which needs another name at package level."""
 
 
 def _current_changes(flow: Flow) -> np.ndarray:

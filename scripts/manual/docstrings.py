@@ -9,11 +9,20 @@ from pydantic import BaseModel
 from cosim.study.reference import row
 
 
+def as_markdown(text):
+    """Make lists of the entries ``name : meaning`` under an underlined heading."""
+    text = re.sub(r"(?m)::$", ":", text)
+    first, *sections = re.split(r"(?m)^(\w[\w ]*)\n-{4,}$", text)
+    for heading, body in zip(sections[::2], sections[1::2], strict=True):
+        entries = re.sub(r"(?m)^([\w*][\w, ]*) : ", r"- `\1`: ", body)
+        first += f"**{heading}**\n{entries}"
+    return first
+
+
 class ForTheManual(griffe.Extension):
     def on_instance(self, *, obj, **_):
-        """Markdown takes an indented block as code without the two colons of reStructuredText."""
         if obj.docstring:
-            obj.docstring.value = re.sub(r"(?m)::$", ":", obj.docstring.value)
+            obj.docstring.value = as_markdown(obj.docstring.value)
 
     def on_module_members(self, *, mod, **_):
         """The packages import their exports under ``TYPE_CHECKING``, and again on first use."""

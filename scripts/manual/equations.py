@@ -11,6 +11,7 @@ log = logging.getLogger("mkdocs.hooks.equations")
 
 _MARKED = re.compile(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>')
 _CODE = re.compile(r"(?s)<(code|pre)\b.*?</\1>")
+_OVERLINE = re.compile(r"<mo[^>]*>&#x02015;</mo></mover>")  # few fonts stretch it; manual.css does
 _ENVIRONMENTS = {"align*", "array", "bmatrix", "cases", "matrix", "pmatrix"}
 _TWO_PARTS = {"mfrac", "mroot", "msub", "msup"}
 
@@ -38,6 +39,7 @@ def on_page_content(content, page, **_):
 def mathml(latex, is_block=False):
     """Raises ``ValueError`` for bad LaTeX, most of which latex2mathml would draw as it stands."""
     latex = latex.replace("{aligned}", "{align*}").replace("{gathered}", "{matrix}")
+    latex = re.sub(r"\\mathrm(?=\{\w\})", r"\\text", latex)  # a lone letter would stay italic
     bare = re.sub(r"\\.", "", latex)
     if bare.count("{") != bare.count("}"):
         raise ValueError("the braces do not match")
@@ -53,4 +55,5 @@ def mathml(latex, is_block=False):
         raise ValueError(f"the command {command[0]} is not known")
     if any(one.tag.partition("}")[2] in _TWO_PARTS and len(one) != 2 for one in elements):
         raise ValueError("a command lacks an argument")
-    return drawn
+    drawn = re.sub(r"<mi>(?=[a-z]{2,}</mi>)", '<mi class="function">', drawn)  # such as ln
+    return _OVERLINE.sub('<mo class="overline"></mo></mover>', drawn)
