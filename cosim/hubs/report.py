@@ -17,8 +17,10 @@ from cosim.report.money import assumptions
 from cosim.report.page import Page, number
 from cosim.report.side_by_side import Comparison
 from cosim.report.tables import Cell, Table
+from cosim.report.view import same_scale
 from cosim.results.catalogue import SETTLED, catalogue, describe, headlines
 from cosim.results.result import Result
+from cosim.study.document import listed
 
 HEADLINES = headlines("hub")
 _SCHEDULES = {
@@ -43,7 +45,8 @@ def hub_page(comparison: Comparison) -> Page:
     named = [("" if alone else f"{label}: ", r) for label, r in zip(labels, results, strict=True)]
     findings = [who + text for who, r in named for text in _findings(r)]
     if alone:
-        page.lead([_saving(results[0]), *_breaches(results[0])], _schedules(results[0]))
+        [hub] = results
+        page.lead([_saving(hub), _price(hub), *_breaches(hub)], _schedules(hub))
     else:
         page.lead(comparison.verdict, comparison.ranking.table())
     page.sentences(findings, "Findings")
@@ -79,11 +82,26 @@ def _saving(result: Result) -> str:
     on = "On stand-in inputs, the" if result.manifest["stand_ins"] else "The"
     if (saving := summary[f"{form}saving"]) is None:
         return f"{on} baseline cannot supply the site, so the optimum has no saving to show."
-    share = "" if (pct := summary[f"{form}saving_pct"]) is None else f" ({abs(pct):.1f} %)"
+    pct = summary[f"{form}saving_pct"]
+    share = f" ({abs(pct):.1f} %)" if pct is not None and abs(pct) <= 100 else ""
     amount = f"{abs(saving):,.2f} {result.currency} a day{share}"
     does = f"saves {amount} against" if saving >= 0 else f"costs {amount} more than"
     how = "settled for its stores" if form else "as metered"
     return f"{on} optimum {does} the baseline, {how}."
+
+
+def _price(result: Result) -> str:
+    """A saving may come from plant that the baseline lacks, and not from the schedule."""
+    flows, summary = result.table("flows", ["schedule", "flow"]), result.summary
+    parts = flows["flow"].astype(str).str.partition(".")[0]
+    own, other = (parts[flows["schedule"] == name].unique() for name in ("optimal", "baseline"))
+    if not (added := [part for part in own if part not in other]) or summary["saving"] is None:
+        return ""
+    words = f"The baseline has no {listed(added, 'or')}, so that is not the schedule's gain alone"
+    if summary.get("capital") is None:
+        return f"{words}, and the plant's capital is not counted."
+    capital = number(summary["capital"] - summary["baseline_capital"])
+    return f"{words}. Its price is {capital} {result.currency} more capital."
 
 
 def _breaches(result: Result) -> list[str]:
@@ -122,8 +140,9 @@ def _schedules(result: Result) -> Table:
         ["Schedule", f"Saving, {money}/day", *titles],
         rows,
         _marked(result, "The schedules at a glance"),
-        "For the mean day. A limit counts as broken once a day, however long or far; the "
-        "warnings give the size and the times of each breach.",
+        "For the mean day."
+        + " A limit counts once for each day on which it is broken, however long or far."
+        * ("limits_broken" in keys),
     )
 
 
@@ -265,7 +284,7 @@ def _day(page: Page, result: Result, day: str, who: str) -> None:
                 bargap=0.05,
                 xaxis=charts.clock_times(),
             )
-            page.chart(figure, f"{who}{what} flows, {day}", caption)
+            page.chart(same_scale(figure), f"{who}{what} flows, {day}", caption)
 
     if "stores.parquet" in result.manifest["files"]:
         stores = _of_day(result, "stores", day)

@@ -114,7 +114,7 @@ class Figures(Brief):
         return self._page.main_table
 
     def latex(self) -> str:
-        """The table that the report opens with. It needs the packages booktabs and adjustbox."""
+        """The table that the report opens with. It needs the packages booktabs and graphicx."""
         return self._table.latex(slug(self._table.title))
 
     def save(

@@ -19,8 +19,8 @@ PURPLE, SKY, YELLOW, GREY, INK = "#CC79A7", "#56B4E9", "#F0E442", "#767676", "#1
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY, INK)
 MAX_POINTS = 1500
 
-# The baseline's comes first. After Okabe and Ito's come four of Paul Tol's muted colours.
-_MUTED = ("#332288", "#999933", "#882255", "#44AA99")
+# The baseline's comes first. After Okabe and Ito's come three of Paul Tol's, and a brown.
+_MUTED = ("#332288", "#999933", "#882255", "#8C510A")
 _SCENARIOS = (GREY, ORANGE, BLUE, GREEN, PURPLE, SKY, VERMILION, *_MUTED, INK)
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "x", "triangle-down")
 DASHES = ("solid", "dash", "dot", "dashdot")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,7 @@ _COLUMNS = {
 }
 _MOST_COLUMNS = 10
 _MOST_BARS = 40
+_FAR_FROM_ZERO = ("pu", "V", "°C")  # units whose bars would all look alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class Contest:
             return entry.title
         return SHORT_TITLES[key] + ", settled" * entry.key.startswith(SETTLED)
 
-    def heading(self, key: str) -> str:
+    def heading(self, key: str, form: str = "{}, {}") -> str:
         """With its unit, and with its limit if all scenarios have the same."""
         title, unit = self.title(key), self.describe(key).unit
         for count, side, end in (("under", "Under", "min"), ("over", "Over", "max")):
@@ -105,7 +107,7 @@ class Contest:
                     limit_pu, base_v = limits.pop()
                     at = f"{limit_pu * base_v:.1f} V" if base_v else f"{round(limit_pu, 4):g} pu"
                     title = f"{side} {at}"
-        return title if unit in ("", "count") else f"{title}, {unit}"
+        return title if unit in ("", "count") else form.format(title, unit)
 
     def cell(self, key: str, values: np.ndarray, signed: bool = False) -> Cell:
         """The mean over the seeds, with its interval."""
@@ -142,7 +144,7 @@ class Contest:
                 remarks = filter(None, [name.remark, f"not ranked, {why}"])
                 name = replace(name, text=f"{name.text} †", remark="; ".join(remarks))
             rows.append([name, *names, *(self._own_cell(one, key) for key in columns)])
-        notes = [caption, _dagger(unranked)]
+        notes = [caption, dagger(unranked)]
         if self.seeds > 1:
             notes.append(f"Means over {self.seeds} seeds; ± is half a 95 % interval.")
         if any(self.describe(key).key.startswith(SETTLED) for key in columns):
@@ -159,18 +161,22 @@ class Contest:
         return cell
 
     def add_bars(self, page: Page, key: str, unranked: Sequence[str]) -> None:
-        """One indicator, with a bar in each scenario's colour."""
+        """One indicator, with a bar or a dot in each scenario's colour."""
         drawn, traces = self.contenders[:_MOST_BARS], []
         for row, one in enumerate(drawn):
             cell = self.cell(key, one.values(key))
-            trace = charts.bars([cell.value], [row], one.label, one.style.colour, showlegend=False)
-            trace |= {"orientation": "h", "width": 0.7, "hoverinfo": "x+name"}
-            traces.append(
-                trace | {"error_x": charts.whiskers([cell.half or 0])} if self.seeds > 1 else trace
-            )
+            mark: Any = [cell.value], [row], one.label, one.style.colour
+            if self.describe(key).unit in _FAR_FROM_ZERO:
+                trace = charts.points(*mark, size=10, symbol=one.style.symbol)
+            else:
+                trace = charts.bars(*mark, orientation="h", width=0.7)
+            trace |= {"showlegend": False, "hoverinfo": "x+name"}
+            spread = {"error_x": charts.whiskers([cell.half or 0])} if self.seeds > 1 else {}
+            if np.isfinite(cell.value):
+                traces.append(trace | spread)
         figure = charts.figure(
             traces,
-            self.heading(key),
+            self.heading(key, "{} ({})"),
             "",
             110 + 26 * len(drawn),
             barmode="overlay",
@@ -179,12 +185,12 @@ class Contest:
             ),
         )
         caption = "Whiskers are 95 % intervals of the mean over the seeds." * (self.seeds > 1)
-        caption += f" {_dagger(unranked)}"
+        caption += f" {dagger(unranked)}"
         caption += f" The first {_MOST_BARS} are drawn." * (len(self.contenders) > _MOST_BARS)
         page.chart(figure, f"{self.title(key)} by {self.noun}", caption.strip(), half=True)
 
 
-def _dagger(unranked: Sequence[str]) -> str:
+def dagger(unranked: Sequence[str]) -> str:
     reasons = listed(list(dict.fromkeys(filter(None, unranked))), "or")
     return f"† Not ranked, {reasons}." * bool(reasons)
 

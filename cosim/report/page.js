@@ -47,6 +47,10 @@ function fitted(figure, width) {
       const text = note.text.replace("<br>", " ");
       Object.assign(note, { text, xanchor: "right", yanchor: "bottom", bgcolor: "#ffffffb0" });
     }
+    for (const heading of layout.annotations.filter((note) => note.yref === "paper")) {
+      const text = wrapped(heading.text, width + 40);
+      Object.assign(heading, { text, xanchor: "left", align: "left", xshift: -50, font: { size: 10 } });
+    }
     for (const trace of data.filter((trace) => trace.texttemplate)) trace.textfont.size = 8;
   }
   return { data, layout };
@@ -60,7 +64,7 @@ function draw(index, width) {
   chart.dataset.width = width;
   const { data, layout } = fitted(content.figures[index], width);
   let height = layout.height;
-  const done = Plotly.react(chart, data, layout, config);
+  const done = Plotly.newPlot(chart, data, layout, config);
   const legend = chart.querySelector(".legend .scrollbox")?.getBBox().height ?? 0;
   if (legend > 30) Plotly.relayout(chart, { height: (height += Math.ceil(legend) - 20) });
   chart.style.height = `${height}px`;

@@ -119,6 +119,7 @@ class Comparison(Brief):
             if mark := caveats.stand_in_mark(result.manifest["notes"]):
                 label += f" ({mark})"
             unlike = [reason.partition(" (")[0] for reason in runs.obstacles(result, baseline)]
+            unlike *= result.manifest["kind"] != "hub"  # whose figures are those of a mean day
             warned = " ".join(warning for warning in self.warnings if f"“{name}”" in warning)
             contenders.append(
                 Contender(

@@ -110,7 +110,7 @@ class Table:
         return pd.concat(series, axis=1)
 
     def latex(self, label: str) -> str:
-        """A float across both columns of a page. It needs the packages booktabs and adjustbox."""
+        """A float across both columns of a page. It needs the packages booktabs and graphicx."""
         is_text = [isinstance(as_cell(first).value, str) for first in self.records[0]]
         sides = ["l" if text else "r" for text in is_text]
 
@@ -126,20 +126,19 @@ class Table:
         ]
         return "\n".join(
             [
-                r"% Needs \usepackage{booktabs,adjustbox}",
+                r"% Needs \usepackage{booktabs,graphicx}",
                 r"\begin{table*}",
                 r"\centering\small\setlength{\tabcolsep}{4pt}",
                 rf"\caption{{{_escaped(f'{self.title}. {self.caption}'.strip())}}}",
                 rf"\label{{tab:{label}}}",
-                r"\begin{adjustbox}{max width=\linewidth}",
+                r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{''.join(sides)}}}",
                 r"\toprule",
                 line(self.header, widths, "b"),
                 r"\midrule",
                 *body,
                 r"\bottomrule",
-                r"\end{tabular}",
-                r"\end{adjustbox}",
+                r"\end{tabular}}",
                 r"\end{table*}",
                 "",
             ]

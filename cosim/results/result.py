@@ -53,14 +53,17 @@ class Result(Brief):
 
     @property
     def name(self) -> str:
+        """The study's name."""
         return str(self.study["name"])
 
     @property
     def step_h(self) -> float:
+        """The length of a step, in hours."""
         return float(self.study["time"]["step_minutes"]) / 60
 
     @property
     def currency(self) -> str:
+        """That of the tariff, or of the hub."""
         priced = self.study["hub" if self.manifest["kind"] == "hub" else "tariff"]
         return str(priced["currency"] or "currency")
 
@@ -70,6 +73,7 @@ class Result(Brief):
 
     @property
     def report(self) -> Path:
+        """Where the run's report is, if it wrote one."""
         return self.folder / "report.html"
 
     @cached_property
@@ -109,14 +113,17 @@ class Result(Brief):
 
     @cached_property
     def homes(self) -> pd.DataFrame:
+        """One row a step for each home."""
         return self.table("homes")
 
     @cached_property
     def buses(self) -> pd.DataFrame:
+        """One row a step for each bus."""
         return self.table("buses")
 
     @cached_property
     def branches(self) -> pd.DataFrame:
+        """One row a step for each line and transformer."""
         return self.table("branches")
 
     @cached_property

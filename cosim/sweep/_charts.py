@@ -9,6 +9,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.report import charts
+from cosim.report.contest import dagger
 from cosim.report.page import Page
 from cosim.results.catalogue import SETTLED
 from cosim.results.intervals import interval
@@ -141,7 +142,7 @@ def _curve(
 def add_heat_maps(page: Page, words: Words, shown: Sequence[str]) -> None:
     sweep = words.sweep
     is_marked = np.array(sweep.failures) != ""
-    dagger = " † marks failed steps; the tables count them." * bool(is_marked.any())
+    marked = " † marks failed steps; the tables count them." * bool(is_marked.any())
     page.section("Heat maps", "Means over the seeds, for pairs of varied keys.")
     moving = _moving_axes(sweep)
     on_a_grid = [key for key in moving if not _is_sampled(sweep, key)]
@@ -175,7 +176,7 @@ def add_heat_maps(page: Page, words: Words, shown: Sequence[str]) -> None:
             figure = charts.figure(
                 [trace], words.title(pair[0]), words.title(pair[1]), height, **layout
             )
-            caption = f"Averaged over {rest}." * bool(rest) + dagger
+            caption = f"Averaged over {rest}." * bool(rest) + marked
             page.chart(figure, words.by(name, pair), caption.strip(), half=True)
 
 
@@ -192,8 +193,8 @@ def _objectives(sweep: SweepTable, shown: Sequence[str]) -> dict[str, str]:
     return {sweep.lead(name): end for name, end in asked.items()}
 
 
-def add_trade_off(page: Page, words: Words, shown: Sequence[str]) -> None:
-    sweep = words.sweep
+def add_trade_off(page: Page, lead: Lead, shown: Sequence[str]) -> None:
+    sweep, words = lead.sweep, lead.words
     if len(objectives := _objectives(sweep, shown)) < 2 or len(sweep.points) < 2:
         return
     try:
@@ -210,7 +211,7 @@ def add_trade_off(page: Page, words: Words, shown: Sequence[str]) -> None:
     points = np.arange(len(across))
     numbered = points if len(points) <= _MAX_CURVES else front.index[:_MAX_CURVES].to_numpy()
     rest = np.setdiff1d(points, numbered)
-    names = [words.point(point) for point in rest[: charts.MAX_POINTS]]
+    names = [words.point(point) for point in rest]
     traces = [charts.line(front[x], front[y], "Front", charts.INK, "dot", hoverinfo="skip")]
     if len(rest):
         dots = charts.points(across[rest], up[rest], "Other points", "#b6bdc7", names, size=5)
@@ -220,13 +221,14 @@ def add_trade_off(page: Page, words: Words, shown: Sequence[str]) -> None:
     )
     for number, (point, side) in enumerate(zip(map(int, numbered), sides, strict=True), 1):
         style = words.style(point) if words.named_key else charts.scenario(2)
-        name = f"{number}: {words.point(point)}"
+        name = f"{number}: {words.point(point)}" + " †" * bool(lead.unranked[point])
         dot = charts.points(across[[point]], up[[point]], name, style.colour, [number], size=9)
         dot["marker"]["symbol"] = style.symbol
         traces.append(dot | ({"mode": "markers+text", "textposition": side} if side else {}))
     traces += _marks(sweep, across, up, points[:, None])
     caption = f"The front joins the points that no other beats in both {ends}."
     caption += " Where points crowd, some go without their number." * (not all(sides))
+    caption = f"{caption} {dagger([lead.unranked[point] for point in numbered])}".strip()
     page.chart(charts.figure(traces, words.title(x), words.title(y), 400), "The front", caption)
     columns = list(dict.fromkeys([*axes(sweep.design), x, y, *front.filter(["failures"])]))
     on_it = words.table(front[columns].drop_duplicates())

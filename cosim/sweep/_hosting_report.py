@@ -111,7 +111,8 @@ def add_searches(page: Page, hosting: Hosting) -> None:
             400,
             shapes=[charts.limit(bound, f"limit {bound:g}")],
         )
-        page.chart(figure, words.sentence(text))
+        limit = f"The limit: {words.sentence(text)}."
+        page.chart(figure, f"{words.parts(column)[0]} in the search", limit)
     table = hosting.by_seed()
     for column in ("limit", "also_broken"):
         table[column] = table[column].map(words.sentence)

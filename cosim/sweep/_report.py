@@ -99,7 +99,7 @@ def _all_points(page: Page, sweep: SweepTable, answer: Sequence[str]) -> None:
         add_overlays(page, scenarios)
     _charts.add_responses(page, lead, list(dict.fromkeys([*map(sweep.lead, lead.aims), *shown])))
     _charts.add_heat_maps(page, words, shown)
-    _charts.add_trade_off(page, words, shown)
+    _charts.add_trade_off(page, lead, shown)
     _charts.add_sensitivity(page, words, shown)
     _tables(page, words, shown)
     if scenarios:

@@ -120,6 +120,7 @@ class Sweep(SweepTable, Brief):
         return sweep_page(self, self.answer)
 
     def write_report(self) -> None:
+        """Write ``report.html`` from the cases that have ended."""
         self.page().write(self.report)
 
     def _brief(self) -> Summary:

@@ -140,7 +140,7 @@ def test_a_comparison_leads_with_settled_figures_and_warns_of_the_move(run_down,
     at = lines.index("Heat-pump electricity, settled, kWh 20.0 16.0")
     assert lines[at + 1] == "as metered 20.0 12.0"
     assert "Heat-pump electricity falls from 20.0 to 16.0 kWh (−20.0 %), settled" in report.text
-    assert "heat_pump_kwh −8 as metered, −4 settled" in report.text
+    assert "heat-pump electricity −8 kWh as metered, −4 settled" in report.text
     main, every = ({row[0] for row in report.tables[f"{n} indicators"]} for n in ("Main", "All"))
     assert "Heat-pump electricity, settled" in main
     assert "Heat-pump electricity, as metered" in every - main

@@ -78,7 +78,9 @@ def test_a_comparison_judges_an_own_indicator_only_in_one_unit(tmp_path, unit, d
 
     report = Report([with_pool("a", 4.0, "kWh"), with_pool("b", 6.0, unit)])
     units = "kWh" if difference else "kWh or Wh"
-    assert ["Pool", units, "4.0", "6.0", difference] in report.tables["Main indicators"]
+    assert ["Pool", units, "4.0", "6.0", difference] in [
+        row[:5] for row in report.tables["Main indicators"]
+    ]
     assert ("What gets worse: pool (4 → 6 kWh)" in report.text) == bool(difference)
 
 

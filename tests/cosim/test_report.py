@@ -151,14 +151,14 @@ def test_findings_name_what_got_worse_and_the_stores_that_were_run_down(runs):
     assert "Under-voltage falls from 1 to 0 steps" in report.text
     assert re.search("What gets worse: discomfort", report.text)
     assert "10.0 kWh less heat in the tanks" in report.text
-    assert "heat_pump_kwh −8 as metered, −4 settled" in report.text
+    assert "heat-pump electricity −8 kWh as metered, −4 settled" in report.text
     assert ["Peak demand", "kW", "14.0", "4.0", "-10.0"] in report.tables["Main indicators"]
 
 
 def test_a_saving_on_bills_that_comes_from_colder_tanks_is_named(runs):
     # It saves 8 kWh at 0.1, and refilling the tanks would take 4 kWh at that price.
     report = Report(runs(baseline_kw=PEAKED, homes={"tank_degc": 30.0}))
-    assert "homes_bill −0.800 as metered, −0.400 settled" in report.text
+    assert "feed-in payments −0.800 GBP as metered, −0.400 settled" in report.text
 
 
 @pytest.mark.parametrize(
@@ -260,7 +260,8 @@ def test_every_indicator_has_a_title_and_unit_and_unknown_ones_keep_their_key(tm
     assert {key for key in result.summary if describe(key).title == key} == {"my_own"}
     assert all(entry.title and entry.unit for entry in catalogue().values())
     report = Report([result])
-    shown = {row[-1] for row in report.tables["All indicators"][1:]}
+    header, *rows = report.tables["All indicators"]
+    shown = {row[header.index("Key")] for row in rows}
     assert shown <= set(result.summary)
     assert {(describe(key).group, result.summary[key]) for key in set(result.summary) - shown} == {
         (group, None) for group in ("Declared events", "Operator's schemes")
@@ -349,7 +350,10 @@ def test_every_axis_has_a_unit(runs):
         for name, axis in figure["layout"].items()
         if name[1:5] == "axis" and axis.get("visible", True)
     }
-    assert {title for title in titles if not title.endswith(")")} == {"Time", "Bus", "Branch"}
+    assert {title for title in titles if not title.endswith(")")} == {
+        *("Time", "Bus", "Branch"),
+        "",  # beside the runs' names
+    }
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=200), st.integers(2, 40))

@@ -119,6 +119,8 @@ def synthetic(
     write("homes", {"home": listed["home"]}, outputs)
     three_phase = study["network"]["three_phase"]
     phases = {f"vm_{p}_pu": vm_pu + 0.01 * i for i, p in enumerate("abc") if three_phase}
+    for name in ("p_{}_kw", "q_{}_kvar") * three_phase:
+        phases |= {name.format(p): 3.0 - i for i, p in enumerate("abc")}
     write("buses", {"bus": range(buses)}, {"vm_pu": vm_pu} | phases)
     lines = np.arange(buses - 1)
     ends = {"from_bus": lines, "to_bus": lines + 1, "element": lines, "name": lines.astype(str)}

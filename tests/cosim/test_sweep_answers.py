@@ -75,7 +75,7 @@ def test_the_report_draws_the_table_and_text_stays_text(grid):
     assert [trace["y"] for trace in charts[0]] == [[188, 200], [None, 194]]
     heat_map = next(chart[0] for chart in charts if chart[0]["type"] == "heatmap")
     assert heat_map["z"] == [[188, 200], [None, 194]]
-    assert (charts[-1][1]["x"], charts[-1][1]["y"]) == ([188, 200], [2.5, 5])
+    assert (charts[-1][0]["x"], charts[-1][0]["y"]) == ([188, 200], [2.5, 5])
     assert "&lt;b&gt;broke" in html
     assert "<b>broke" not in html
     grid.write_tables()

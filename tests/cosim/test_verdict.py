@@ -1,0 +1,185 @@
+"""Which scenario a report calls the best, and what it says of the price."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cosim
+from cosim import InputError
+from cosim.report import compare
+from cosim.report.verdict import Verdict
+from cosim.sweep._lead import Lead
+from tests.cosim.sweeps import synthetic_sweep
+from tests.cosim.test_report import FLAT, PEAKED, Report
+from tests.cosim.test_report_synthetic import synthetic
+
+SMALL = {"homes.count": 10, "homes.model": "reduced"}
+SOUND = {
+    **dict.fromkeys(["undervoltage_steps", "overvoltage_steps", "nonconverged_steps"], 0),
+    **dict.fromkeys(["line_overload_h", "overload_pct_h", "ev_unmet_kwh"], 0.0),
+    **dict.fromkeys(["discomfort_kh", "cold_discomfort_kh", "undervoltage_depth_pu_h"], 0.0),
+    **{"peak_kw": 50.0, "homes_bill": 100.0, "min_voltage_pu": 0.97},
+}
+
+
+def overloaded(hours, depth_pct_h, **more):
+    return {"line_overload_h": hours, "overload_pct_h": depth_pct_h, **more}
+
+
+def cases(path, figures, seeds=1, noise=lambda name, seed: {}, **keys):
+    """A day's sweep of 10 homes, in which each named case has these figures."""
+    named = [{"case": name, "homes.pv.share": at / 10} for at, name in enumerate(figures)]
+
+    def indicators(point, seed):
+        own = figures[point["case"]]
+        return None if own is None else SOUND | own | noise(point["case"], seed)
+
+    return synthetic_sweep(path, indicators, cases=named, seeds=seeds, set=SMALL, **keys)
+
+
+def test_the_least_depth_wins_and_not_the_fewest_hours(tmp_path):
+    herd, plan = overloaded(1, 300), overloaded(6, 50, homes_bill=103.0, discomfort_kh=0.5)
+    sweep = cases(tmp_path, {"none": overloaded(8, 200), "herd": herd, "plan": plan})
+    answer, price, rest = sweep.verdict
+    assert answer == (
+        "“plan” does best: depth of overload 50.0 %·h, against 200.0 %·h in the baseline (−75.0 %)."
+    )
+    assert "bills +3.00 GBP (+3.0 %); discomfort +0.50 K·h." in price
+    assert "It still has line overload for 6.00 h" in price
+    assert "line overload in 3 of the 3 scenarios" in rest
+    assert sweep.overview["Depth of overload, %·h"].tolist() == [200, 300, 50]
+
+
+@pytest.mark.parametrize(
+    ("taken", "why"),
+    [
+        ({"cold_discomfort_kh": 1.1}, "for leaving homes cold"),
+        ({"ev_unmet_kwh": 5.1}, "for leaving cars uncharged"),  # 0.5 kWh for each of 10 homes
+        ({"nonconverged_steps": 1}, "for failed power flows"),
+    ],
+)
+def test_a_scenario_cannot_win_by_what_it_takes_or_by_failing(tmp_path, taken, why):
+    figures = {"none": overloaded(8, 200), "harsh": taken, "fair": overloaded(6, 50)}
+    sweep = cases(tmp_path, figures)
+    assert sweep.verdict[0].startswith("“fair” does best")
+    assert why in sweep.verdict[-1].partition("Not ranked: “harsh")[2]
+    assert why in sweep.overview["Scenario, remark"][1]
+
+
+def test_a_loss_just_under_the_threshold_is_ranked_and_named_as_the_price(tmp_path):
+    sweep = cases(tmp_path, {"none": overloaded(8, 200), "harsh": {"ev_unmet_kwh": 4.9}})
+    assert sweep.verdict[0].startswith("“harsh” does best, as the only scenario within")
+    assert "unmet charge +4.90 kWh" in sweep.verdict[1]
+
+
+def test_within_the_limits_the_bill_decides_and_a_cheaper_breach_loses(tmp_path):
+    figures = {"none": {}, "cheap": {"homes_bill": 50.0, "overvoltage_steps": 1}}
+    sweep = cases(tmp_path, figures | {"sound": {"homes_bill": 90.0}})
+    assert sweep.verdict[0].startswith("“sound” does best, of the 2 scenarios within the feeder's")
+    assert "over-voltage in 1 of the 3" in sweep.verdict[-1]
+
+
+def test_the_baseline_may_be_the_best_and_equals_tie(tmp_path):
+    dearer = cases(tmp_path / "a", {"none": {}, "dear": {"homes_bill": 120.0}})
+    assert dearer.verdict[0].startswith("No scenario does better than the baseline, “none”")
+    same = cases(tmp_path / "b", {"none": {}, "same": {}})
+    assert same.verdict[0].startswith("No scenario does better than another")
+
+
+@pytest.mark.parametrize(("scatter", "is_told"), [(0.1, True), (8, False)])
+def test_a_gain_within_the_scatter_of_the_seeds_is_called_so(tmp_path, scatter, is_told):
+    def noise(name, seed):
+        return {"homes_bill": 100 + 10 * seed - (name == "plan") * (5 + scatter * (seed - 2))}
+
+    sweep = cases(tmp_path, {"none": {}, "plan": {}}, seeds=3, noise=noise)
+    assert ("the seeds cannot tell that from the baseline" in sweep.verdict[0]) != is_told
+    # t(0.975, 2) = 4.303, and the paired differences have a standard deviation of `scatter`.
+    assert f"± {4.303 * scatter / 3**0.5:.2g}," in sweep.verdict[0]
+
+
+def test_an_incomplete_scenario_is_not_ranked(tmp_path):
+    sweep = cases(tmp_path, {"none": {}, "lost": None, "plan": {"homes_bill": 90.0}})
+    assert sweep.verdict[0].startswith("“plan” does best")
+    assert "“lost”, for cases that are not complete" in sweep.verdict[-1]
+
+
+@pytest.fixture(scope="module")
+def contest(tmp_path_factory):
+    sweep = cases(tmp_path_factory.mktemp("contest"), dict.fromkeys("abcd", SOUND))
+    return Lead(sweep).contest
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(*[st.integers(0, 3)] * 3), min_size=4, max_size=4))
+def test_no_ranked_scenario_beats_the_winner_in_every_figure(contest, drawn):
+    def contender(one, low, hours, bill):
+        own = SOUND | overloaded(hours, 10 * hours, homes_bill=100 + bill)
+        own |= {"undervoltage_steps": low, "undervoltage_depth_pu_h": low / 100}
+        return replace(one, values=lambda key: np.array([own.get(key, np.nan)], dtype=float))
+
+    field = [contender(one, *own) for one, own in zip(contest.contenders, drawn, strict=True)]
+    best = drawn[field.index(Verdict(replace(contest, contenders=field)).ranked[0])]
+    assert not any(all(a < b for a, b in zip(own, best, strict=True)) for own in drawn)
+    assert any(best[:2]) == all(any(own[:2]) for own in drawn)
+
+
+@pytest.fixture(scope="module")
+def two(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("two")
+    return [synthetic(folder / "peaked", PEAKED), synthetic(folder / "flat", 2 * FLAT)]
+
+
+def test_a_comparison_opens_with_its_verdict_and_a_row_for_each_run(two):
+    comparison, report = compare(two), Report(two)
+    assert comparison.verdict[0].startswith("“flat” does best, as the only run within")
+    assert report.text.index(comparison.verdict[0]) < report.text.index("<h2>")
+    header, *rows = report.tables["The runs at a glance"]
+    assert [row[0] for row in rows] == ["peaked", "flat"]
+    assert [row[header.index("Under 218.5 V, steps")] for row in rows] == ["1.0", "0.0"]
+
+
+def test_findings_give_the_bus_and_the_time_of_the_worst_voltage_and_thresholds_are_stated(two):
+    text = Report(two[:1]).text
+    assert "0.9300 pu (213.9 V), at bus 2, on 9 Feb at 01:00" in text
+    assert "a monitored bus under 0.95 pu (218.5 V)" in text
+    assert "discomfort rises by over 0.1 K·h" in Report(two).text
+
+
+def test_the_user_may_choose_the_aim_and_the_labels(two):
+    comparison = compare(two, by="heat_pump_kwh", labels=["A", "B"])
+    assert comparison.verdict[0].startswith("No run does better than the baseline, “A”")
+    for keys, said in (
+        ({"by": "peak_kv"}, "Did you mean 'peak_kw'"),
+        ({"by": "wind_kwh"}, "neither more nor less"),
+        ({"labels": ["A", "A"]}, "2 different ones"),
+    ):
+        with pytest.raises(InputError, match=said):
+            compare(two, **keys)
+
+
+def test_a_run_under_other_weather_is_not_ranked(two, tmp_path):
+    other = synthetic(tmp_path / "mild", FLAT, {"weather.shift_k": 5})
+    assert "cannot be ranked" in compare([two[0], other]).verdict[0]
+
+
+def test_a_notebook_shows_little_and_text_stays_text(two, tmp_path):
+    name = "<b>$5 & $6</b>"
+    study = cosim.load_study("street-day", {"name": name})
+    sweep = cases(tmp_path / "sweep", {"none": {}, name: {"homes_bill": 90.0}})
+    result = synthetic(tmp_path / "run", FLAT, {"name": name})
+    hub = cosim.load_study("hub-residence", {"name": name})
+    for shown, words in (
+        (study, "ieee-european-lv"),
+        (cosim.check(hub), "is valid"),
+        (result, "Lowest voltage, pu"),
+        (compare(two, labels=["a", name]), "does best"),
+        (sweep, "does best"),
+    ):
+        page = shown._repr_html_()
+        assert words in page
+        assert "&lt;b&gt;$5 &amp; $6" in page
+        assert name not in page
+        assert len(page) < 4000
