@@ -2,6 +2,7 @@
 const content = JSON.parse(document.getElementById("content").textContent);
 const config = { displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
 const PRINT_WIDTH = 660; // px, inside a card on A4 with the margins of page.css
+const PRINT_HEIGHT = 800; // leaves room for a heading and a caption
 const NARROW = 480;
 const LETTER = 7; // px, a generous width
 
@@ -51,7 +52,12 @@ function fitted(figure, width) {
       const text = wrapped(heading.text, width + 40);
       Object.assign(heading, { text, xanchor: "left", align: "left", xshift: -50, font: { size: 10 } });
     }
-    for (const trace of data.filter((trace) => trace.texttemplate)) trace.textfont.size = 8;
+    // A heat map has room for its figures or for its colour bar.
+    for (const trace of data.filter((trace) => trace.texttemplate?.includes("{z"))) {
+      trace.textfont.size = 8;
+      if ((width - named - 40) / trace.x.length >= 34) trace.showscale = false;
+      else trace.texttemplate = "%{text}";
+    }
   }
   return { data, layout };
 }
@@ -68,6 +74,7 @@ function draw(index, width) {
   const legend = chart.querySelector(".legend .scrollbox")?.getBBox().height ?? 0;
   if (legend > 30) Plotly.relayout(chart, { height: (height += Math.ceil(legend) - 20) });
   chart.style.height = `${height}px`;
+  chart.style.setProperty("--fit", Math.min(1, PRINT_HEIGHT / height));
   return done;
 }
 

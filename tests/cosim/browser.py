@@ -30,6 +30,8 @@ FAULTS = """(isPrint) => {
           faults.push(`${title}: ${text.textContent} is on ${other.textContent}`);
       }
     }
+    if (isPrint && chart.parentNode.getBoundingClientRect().height > (297 - 28) / 25.4 * 96)
+      faults.push(`${title} is taller than a sheet`);
     if (chart.querySelector(".legend .scrollbar")?.getAttribute("height") > 0)
       faults.push(`${title}: the legend scrolls`);
   }

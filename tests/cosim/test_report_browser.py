@@ -29,12 +29,12 @@ def comparison(folder):
     results = [
         synthetic(
             folder / str(index),
-            stream.uniform(0, 7, (48, 3)),
+            stream.uniform(0, 7, (24, 3)),
             {"name": name, "network.three_phase": True},
-            station={"produced_kg": stream.uniform(0, 1, 48), "stored_kg": 5.0},
+            station={"produced_kg": stream.uniform(0, 1, 24), "stored_kg": 5.0},
             manifest={"station_bus": 2, "notes": [NAME]},
         )
-        for index, name in enumerate([NAME, "=1+1", LONG])
+        for index, name in enumerate([NAME, "=1+1", LONG, "d", "e"])
     ]
     cosim.compare(results, folder / "report.html")
 
@@ -95,7 +95,7 @@ def test_a_saved_table_and_chart_hold_what_the_page_shows(pages):
     words = list(ElementTree.fromstring(text).itertext())
     assert name == "voltage-envelope.svg"
     assert {"Voltage envelope", "Voltage (pu)", NAME} <= set(words)
-    assert "3 runs compared" in " ".join(words)
+    assert "5 runs compared" in " ".join(words)
     words = " ".join(
         ElementTree.fromstring(browser.saved(pages["hub"], "[data-svg]")[1]).itertext()
     )

@@ -47,7 +47,7 @@ def swept(tmp_path_factory):
 def test_a_broken_limit_is_shown_though_nobody_asked(swept):
     text, tables = read(swept)
     assert "over-voltage in 2 of the 6 points" in text
-    assert [row["Over 1.06 pu, steps"] for row in tables["The points at a glance"]][-1] == "7.0"
+    assert [row["Over 1.053 pu, steps"] for row in tables["The points at a glance"]][-1] == "7.0"
     assert "over-voltage-by-source-voltage" in swept.page().charts
 
 
