@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 from benchmarks._measure import Cost, Row, fit_twins, run
 
-_START = ("inputs", "warm_up", "twins")
+_START = ("inputs", "warm_up", "twins", "fitting")
 
 
 def _after_start_s(cost: Cost) -> float:
-    return cost.parts_s["total"] - sum(cost.parts_s[part] for part in _START)
+    return cost.parts_s["total"] - sum(cost.parts_s.get(part, 0) for part in _START)
 
 
 def rows(quick: bool) -> Iterator[Row]:

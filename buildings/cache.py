@@ -8,12 +8,14 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
 
 import platformdirs
 
 T = TypeVar("T")
+_BEFORE_MAKING: ContextVar[Callable[[str], None]] = ContextVar("hook", default=lambda key: None)
 
 
 def cache_folder() -> Path | None:
@@ -63,7 +65,18 @@ def code_digest(*sources: bytes) -> str:
                 del node.body[0]
         return ast.dump(tree)
 
-    return cached("code", digest(*sources), lambda: digest(*map(statements, sources)), str)
+    with before_making(lambda key: None):  # this is part of a key, and no result
+        return cached("code", digest(*sources), lambda: digest(*map(statements, sources)), str)
+
+
+@contextlib.contextmanager
+def before_making(call: Callable[[str], None]) -> Iterator[None]:
+    """Within, `cached` passes ``call`` each key that it is about to make. It may raise."""
+    token = _BEFORE_MAKING.set(call)
+    try:
+        yield
+    finally:
+        _BEFORE_MAKING.reset(token)
 
 
 def cached(kind: str, key: str, make: Callable[[], str], read: Callable[[str], T]) -> T:
@@ -75,6 +88,7 @@ def cached(kind: str, key: str, make: Callable[[], str], read: Callable[[str], T
     """
     folder = cache_folder()
     if folder is None:
+        _BEFORE_MAKING.get()(key)
         return read(make())
     entry = folder / f"{kind}-{key}.txt"
     with waiting_lock(entry.with_suffix(".lock")):
@@ -82,6 +96,7 @@ def cached(kind: str, key: str, make: Callable[[], str], read: Callable[[str], T
             checksum, _, text = entry.read_bytes().decode().partition("\n")
             if checksum == digest(key, text):
                 return read(text)
+        _BEFORE_MAKING.get()(key)
         text = make()
         result = read(text)
         _write_whole(entry, f"{digest(key, text)}\n{text}")

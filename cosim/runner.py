@@ -95,6 +95,7 @@ def run(
             folders.claim(folder, log.manifest, overwrite)
         try:
             with _explained(community, setup, folder), one_thread():
+                community.fit()
                 _run_beside(setup, log, progress, has_given_code=bool(controller or join))
                 bound_kg = community.simulate()
                 progress("Writing the results", 0, 0)

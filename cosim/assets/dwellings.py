@@ -1,7 +1,7 @@
 """Ordinary homes as engines: their heating as arrays, around shells that are FMUs or reduced."""
 
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from itertools import count
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from buildings.dwelling.bundled import fitted_shells, shell_of
 from buildings.dwelling.fleet import INPUTS, DwellingFleet, Home
+from buildings.dwelling.parameters import Envelope
 from buildings.ports import zone_step_minutes
 from buildings.reduced.outdoors import Outdoors
+from buildings.reduced.twin import Fabric
 from cosim.assets.ahead import Given
 from cosim.assets.base import Context
 from cosim.assets.conditions import outdoors_of
@@ -20,19 +22,37 @@ from cosim.errors import errors_for_key
 from cosim.state import Stateful
 from cosim.streams import stream
 
+OwnFabrics = dict[Envelope, Callable[[], Fabric]]
 
-def with_fabrics(context: Context, population: Population) -> list[Home | None]:
-    """The ordinary homes, where those with ``own_model`` have theirs fitted, or from the cache."""
-    homes, fabrics = list(population.dwellings), dict(fitted_shells())
+
+def own_fabrics(context: Context, population: Population) -> OwnFabrics:
+    """For each shell of an ``own_model`` that is not bundled, a call that fits or fetches it."""
+
+    @cache
+    def fit(shell: Envelope, name: str) -> Fabric:
+        from buildings.dwelling.fit import fit_shell
+
+        outdoors_for = partial(outdoors_of, context.weather)
+        with weather_to_fit(context) as path, errors_for_key(f"the model of {name}"):
+            return fit_shell(shell, path, outdoors_for, context.clock.start)
+
+    own: OwnFabrics = {}
+    for number, home in enumerate(population.dwellings):
+        if home and home.dwelling.own_model:
+            shell = shell_of(home.dwelling)
+            if shell not in fitted_shells():
+                own.setdefault(shell, partial(fit, shell, population.names[number]))
+    return own
+
+
+def with_fabrics(population: Population, own: OwnFabrics) -> list[Home | None]:
+    """The ordinary homes, where those with ``own_model`` have theirs."""
+    homes = list(population.dwellings)
     for number, home in enumerate(homes):
         if home and home.dwelling.own_model:
-            from buildings.dwelling.fit import fit_shell
-
-            if (shell := shell_of(home.dwelling)) not in fabrics:
-                name, outdoors_for = population.names[number], partial(outdoors_of, context.weather)
-                with weather_to_fit(context) as path, errors_for_key(f"the model of {name}"):
-                    fabrics[shell] = fit_shell(shell, path, outdoors_for, context.clock.start)
-            homes[number] = home._replace(fabric=fabrics[shell])
+            shell = shell_of(home.dwelling)
+            fabric = own[shell]() if shell in own else fitted_shells()[shell]
+            homes[number] = home._replace(fabric=fabric)
     return homes
 
 

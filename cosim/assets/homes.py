@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from buildings.reduced.twin import Twin
 from cosim.assets.ahead import Ahead, Given
 from cosim.assets.base import Asset, Context
 from cosim.assets.conditions import PROGRAMMES, USES, Conditions
-from cosim.assets.dwellings import FmuDwellings, ReducedDwellings, with_fabrics
+from cosim.assets.dwellings import FmuDwellings, ReducedDwellings, own_fabrics, with_fabrics
 from cosim.assets.engines import (
     HEAT_OFFER,
     FmuHomes,
@@ -29,9 +29,10 @@ from cosim.assets.engines import (
     twin_of,
 )
 from cosim.assets.fabric import Fabric
+from cosim.assets.fitting import Fits
 from cosim.assets.population import Population
 from cosim.assets.step import HomesStep, or_zero
-from cosim.clock import SHUFFLE_HOURS
+from cosim.clock import SHUFFLE_HOURS, Progress
 from cosim.errors import InputError, SimulationError
 from cosim.signals import Command, Input, Output, of_kind
 from cosim.streams import stream
@@ -116,6 +117,7 @@ class Homes(Asset):
         self.population, self._piped = population, piped
         self.twins: dict[str, Twin] = {}
         self._twin_by_model: dict[int, Twin] = {}
+        self._own_fabrics = own_fabrics(context, population)
         self._engines: list[Ahead | FmuHomes | TwinHomes | ReducedDwellings] = []
         self._stack = ExitStack()
         kinds, index = population.kinds, population.kind_index
@@ -169,7 +171,30 @@ class Homes(Asset):
     @cached_property
     def dwellings(self) -> list[Home | None]:
         """Each ordinary home, with the reduced model of its shell."""
-        return with_fabrics(self.context, self.population)
+        return with_fabrics(self.population, self._own_fabrics)
+
+    def fit(self, progress: Progress, all_twins: bool = False) -> Fits:
+        """Fit now what the engines need, and with ``all_twins`` what a controller does.
+
+        What is not fitted here is fitted unseen when it is first used.
+        """
+
+        def for_a_controller(index: int) -> None:
+            with suppress(InputError):  # `describe_plant` notes each kind that has no twin
+                self.twin(index)
+
+        models: list[Callable[[], object]] = [*self._own_fabrics.values()]
+        for index, kind in enumerate(self.population.kinds):
+            if kind.is_ordinary or kind.engine == "fmu":
+                continue
+            if kind.engine == "reduced" and index in self.population.kind_index:
+                models.append(partial(self.twin, index))
+            elif all_twins:
+                models.append(partial(for_a_controller, index))
+        fits = Fits()
+        fits.make(models, progress)
+        fits.tell(progress)
+        return fits
 
     def _start_engines(self, alone: range, shared_in: Path | None) -> None:
         """The homes are left to themselves in the steps ``alone``."""

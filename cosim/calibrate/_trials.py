@@ -7,6 +7,7 @@ its kind of household, or by measured ones where the study has them, and never b
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from buildings.errors import EngineError, ModelError
 from buildings.occupants import expected_habits, habits, habits_of_many
 from cosim.assets.engines import FmuHomes, TwinHomes, input_ports, twin_of
+from cosim.assets.fitting import Fits
 from cosim.assets.population import HomeKind
 from cosim.clock import Progress
 from cosim.errors import InputError, SimulationError
@@ -32,7 +34,7 @@ class Trials:
 
     def __init__(self, setup: Setup, kind: HomeKind, reads: str, progress: Progress) -> None:
         self._setup, self._reads, self._progress = setup, reads, progress
-        self.runs = 0
+        self.runs, self.fits = 0, Fits()
         self.facts: dict[str, Any] = {"severe_errors": 0}
         home = setup.homes.of_kind(kind)[0]
         self._measured = {
@@ -91,7 +93,9 @@ class Trials:
         kinds = setup.homes.kinds
         if kinds[0].engine != "reduced":
             return FmuHomes(setup.context, setup.homes, trials)
-        twins = {kind.name: twin_of(setup.context, kind) for kind in kinds}
+        fetch = {kind.name: cache(partial(twin_of, setup.context, kind)) for kind in kinds}
+        self.fits.make(fetch.values(), self._progress)
+        twins = {name: twin() for name, twin in fetch.items()}
         error = twins[kinds[-1].name].error
         self.facts["twin_error"] = error and error.model_dump(mode="json")
         return TwinHomes(setup.context, setup.homes, trials, twins)

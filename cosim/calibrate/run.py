@@ -145,6 +145,9 @@ def _calibrate(
         "notes": list(dict.fromkeys([*readings.notes, *setup.notes])),
         "meter": source.model_dump(mode="json", exclude_unset=True),
     } | trials.facts
+    if (fits := trials.fits).count:
+        figures |= {"models_fitted": fits.count, "seconds": {"fitting": round(fits.seconds, 3)}}
+        fits.tell(progress)
     values = {key: of_key["value"] for key, of_key in by_key.items()}
     calibrated = _with_values(study, setup, home, values)
     return Calibration(calibrated, figures, hours, folder.resolve())

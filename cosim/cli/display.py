@@ -33,22 +33,39 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
+def worth_printing(notes: Iterable[str]) -> list[str]:
+    """Each note once, but for that on the default weather's sun, which only the results keep."""
+    from cosim.inputs.weather._weather import DEFAULT_SUN
+
+    return [note for note in dict.fromkeys(notes) if DEFAULT_SUN not in note]
+
+
 def show_notes(notes: Iterable[str]) -> None:
-    for note in notes:
+    for note in worth_printing(notes):
         console(stderr=True).print(f"Note: {note}")
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log file, a line for each stage and then one every half minute."""
+    """A bar on a terminal; in a log file, a line for each stage and then one every half minute.
+
+    The line that sums up the fitting stays on a terminal too.
+    """
+    from cosim.assets.fitting import FITTED, FITTING
+
     out = console(stderr=True)
     shown: dict[str, Any] = {"stage": None, "at_s": 0.0}
+
+    def words(stage: str, done: int, total: int) -> str:
+        return f"{label}: {stage}" + f", {done:,} of {total:,} done" * (stage == FITTING)
+
     if not out.is_terminal:
 
         def log(stage: str, done: int, total: int) -> None:
-            if stage != shown["stage"] or time.monotonic() - shown["at_s"] > _LOG_EVERY_S:
+            is_due = stage != shown["stage"] or time.monotonic() - shown["at_s"] > _LOG_EVERY_S
+            if is_due and (stage != FITTING or done < total):
                 count = f", step {done:,} of {total:,}" if stage == shown["stage"] else ""
-                out.print(f"{label}: {stage}{count}")
+                out.print(words(stage, done, total) + count * (stage != FITTING))
                 shown.update(stage=stage, at_s=time.monotonic())
 
         yield log
@@ -60,13 +77,16 @@ def progress_bar(label: str) -> Iterator[Callable[[str, int, int], None]]:
     ) as bar:
 
         def draw(stage: str, done: int, total: int) -> None:
+            if stage.startswith(FITTED):
+                out.print(words(stage, done, total))
+                return
             if stage != shown["stage"]:
                 for task in bar.task_ids:
                     bar.remove_task(task)
                 bar.add_task(f"{label}: {stage}", total=total or None)
                 shown["stage"] = stage
-            bar.update(bar.task_ids[0], completed=done)
-            if time.monotonic() - shown["at_s"] > 0.1:
+            bar.update(bar.task_ids[0], completed=done, description=words(stage, done, total))
+            if stage == FITTING or time.monotonic() - shown["at_s"] > 0.1:
                 bar.refresh()
                 shown["at_s"] = time.monotonic()
 

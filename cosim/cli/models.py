@@ -167,6 +167,7 @@ def _year_of_weather(
     shift_k: float = 0.0,
 ) -> Path | None:
     """A copy of the year as a study would run it, or None if the file does not hold all of it."""
+    from cosim.cli.display import worth_printing
     from cosim.inputs.weather import read_weather
 
     weather, copy = read_weather(path, shift_k=shift_k), folder / "year.epw"
@@ -175,7 +176,7 @@ def _year_of_weather(
     except InputError as error:
         notes.append(f"The weather does not give a whole year {year}: {error}")
         return None
-    notes += [f"Weather: {note}" for note in weather.notes]
+    notes += [f"Weather: {note}" for note in worth_printing(weather.notes)]
     return copy
 
 

@@ -177,15 +177,39 @@ def _progress() -> Iterator[Callable[[Progress], None]]:
     from rich.progress import BarColumn, TextColumn
     from rich.progress import Progress as Bar
 
+    from cosim.assets.fitting import FITTING, Fits
     from cosim.cli.display import console
 
-    out = console(stderr=True)
+    out, fits = console(stderr=True), Fits()
     columns = (BarColumn(), TextColumn("{task.description}", markup=False))
     bar = Bar(*columns, console=out, transient=True)
     task = bar.add_task("Reading the sweep", total=None)
     last: dict[str, Any] = {"stage": "checking", "at_s": time.monotonic(), "failures": 0}
+    fit_task = bar.add_task(FITTING, visible=False)
+
+    def log(line: str) -> None:
+        out.print(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {line}")
+        last["at_s"] = time.monotonic()
+
+    def show_fitting(done: int, total: int) -> None:
+        line = f"{FITTING}, {done:,} of {total:,} done"
+        if out.is_terminal:
+            bar.update(
+                fit_task, description=line, completed=done, total=total, visible=done < total
+            )
+        elif done < total and (
+            "fits" not in last or time.monotonic() - last["at_s"] > _LOG_EVERY_S
+        ):
+            log(line)
+            last["fits"] = True
 
     def show(state: Progress) -> None:
+        if state.fitting:
+            show_fitting(*state.fitting)
+            return
+        if state.fitted:
+            fits.count += state.fitted.count
+            fits.seconds += state.fitted.seconds
         if state.failure:
             last["failures"] += 1
             if last["failures"] <= _FAILURES_SHOWN:
@@ -199,14 +223,16 @@ def _progress() -> Iterator[Callable[[Progress], None]]:
             or state.done + state.failed == state.total
             or time.monotonic() - last["at_s"] > _LOG_EVERY_S
         ):
-            out.print(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {_status(state)}")
-            last.update(stage=state.stage, at_s=time.monotonic())
+            log(_status(state))
+            last["stage"] = state.stage
 
     if out.is_terminal:
         with bar:
             yield show
     else:
         yield show
+    if fits.count:
+        out.print(f"{fits}, summed over the cases.")
 
 
 def _show_estimate(estimate: Estimate) -> None:
@@ -238,13 +264,13 @@ def _show_estimate(estimate: Estimate) -> None:
 
 
 def _show_sweep(found: Sweep) -> None:
-    from cosim.cli.display import console, show_notes
+    from cosim.cli.display import console, show_notes, worth_printing
     from cosim.sweep._answer import faults
     from cosim.sweep._hosting import Hosting
 
     out, counts = console(), found.counts
     hosting = Hosting(found) if found.design.hosting else None
-    notes = hosting.notes() if hosting else found.notes
+    notes = worth_printing(hosting.notes() if hosting else found.notes)
     show_notes([*notes[:_FAILURES_SHOWN], *(hosting.warnings() if hosting else faults(found))])
     if hosting:
         _show_hosting(hosting)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,22 @@ class Community:
         self._checkpoints: Checkpoints | None = None
         self.step = 0
 
+    @cached_property
+    def _homes(self) -> Any:
+        return BUILDERS["homes"](self._setup)
+
+    def fit(self) -> None:
+        """Fit the reduced models that this run needs and the cache lacks."""
+        study, log = self._setup.study, self._log
+        has_bound = study.control.hindsight or (study.control.bound and study.station_tables)
+        with log.timed("twins"):
+            fits = self._homes.fit(
+                self._progress, needs_twins(self._make_controller) or bool(has_bound)
+            )
+        if fits.count:
+            log.manifest["models_fitted"], log.seconds["fitting"] = fits.count, fits.seconds
+            log.seconds["twins"] -= fits.seconds
+
     def simulate(self) -> float | None:
         """Returns the bound on the hydrogen, if the study asks for it and there is one."""
         setup, log, assets, clock = self._setup, self._log, self._assets, self._setup.clock
@@ -96,7 +113,7 @@ class Community:
             lambda: log.manifest["engines"].update(assets["homes"].provenance() if assets else {})
         )
         with log.timed("warm_up"):
-            homes, done = self._add(stack, BUILDERS["homes"](setup)), iter(range(1, total + 1))
+            homes, done = self._add(stack, self._homes), iter(range(1, total + 1))
             self._progress("Starting the homes", 0, 0)
             homes.warm_up(
                 lambda: self._progress("Warming up", next(done), total),

@@ -19,6 +19,8 @@ from typing import Any, BinaryIO, NoReturn
 import psutil
 
 import cosim
+from cosim.assets.fitting import FITTING
+from cosim.clock import Progress
 from cosim.failures import MachineError, machine_faults
 from cosim.files.atomic import drafted
 from cosim.simulation.engine import NeedsEngine
@@ -28,7 +30,7 @@ from cosim.sweep._controller import unpack
 from cosim.sweep._days import days_of
 from cosim.sweep._hosting_record import hosting_record
 from cosim.sweep._keys import code_version
-from cosim.sweep._task import READY, Record, Task
+from cosim.sweep._task import READY, Fitting, Record, Task
 
 _IDLE_S = 300
 _OF_THE_MACHINE = (MachineError, NeedsEngine, TooLarge, OSError)
@@ -41,7 +43,7 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class("pathlib" if module == "pathlib._local" else module, name)
 
 
-def run_case(task: Task) -> Record:
+def run_case(task: Task, progress: Progress | None = None) -> Record:
     if code_version() != task.code_version:
         return task.lost(
             f"community-cosim on {socket.gethostname()} is not the code that planned the sweep. "
@@ -56,7 +58,11 @@ def run_case(task: Task) -> Record:
             study, began_s = _Unpickler(io.BytesIO(task.study)).load(), perf_counter()
             controller = unpack(task.controller, study.control.options) if task.controller else None
             result = cosim.run(
-                study, Path(scratch, "run"), controller=controller, shared_homes=task.shared_homes
+                study,
+                Path(scratch, "run"),
+                controller=controller,
+                progress=progress,
+                shared_homes=task.shared_homes,
             )
             record["seconds"] = round(perf_counter() - began_s, 4)
             manifest = result.manifest
@@ -67,6 +73,8 @@ def run_case(task: Task) -> Record:
             record |= {
                 part: manifest.get(part) for part in ("notes", "engines", "versions", "indicators")
             }
+            if count := manifest.get("models_fitted"):
+                record |= {"models_fitted": count, "fitting_s": manifest["seconds"]["fitting"]}
             if task.with_days:
                 record |= {"days": days_of(result), "burden": burden_record(result)}
             if task.for_hosting:
@@ -126,12 +134,20 @@ def main(scratch: str) -> None:
     code_version()
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks, scratch), daemon=True).start()
+
+    def answer(message: Record | Fitting) -> None:
+        pickle.dump(message, answers)
+        answers.flush()
+
+    def progress(stage: str, done: int, total: int) -> None:
+        if stage == FITTING:
+            answer((done, total))
+
     with suppress(queue.Empty, BrokenPipeError):
         answers.write(READY)
         answers.flush()
         while True:
-            pickle.dump(run_case(tasks.get(timeout=_IDLE_S)), answers)
-            answers.flush()
+            answer(run_case(tasks.get(timeout=_IDLE_S), progress))
     _clean_up_and_exit(scratch)
 
 

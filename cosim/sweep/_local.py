@@ -1,17 +1,18 @@
 """Run cases on this machine."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from queue import SimpleQueue
 
 import psutil
 
 from cosim.errors import InputError
 from cosim.machine import cores_given, memory_given_mib
 from cosim.sweep._folder import Folder
-from cosim.sweep._task import Record, Task
+from cosim.sweep._task import Fitting, Record, Task
 from cosim.sweep._workers import Workers
 
 
@@ -39,7 +40,7 @@ class Local:
 
     @contextmanager
     def in_rounds(self) -> Iterator[Callable[..., None]]:
-        """A ``run`` whose processes live on from one call to the next."""
+        """A ``run`` whose processes live on between calls, and that can tell of their fitting."""
         with closing(Workers()) as workers:
             yield partial(self._run, workers)
 
@@ -49,11 +50,17 @@ class Local:
         tasks: Sequence[Task],
         folder: Folder,
         ended: Callable[[Record], None],
+        fitting: Callable[[Fitting], None] = lambda _: None,
     ) -> None:
+        news: SimpleQueue[Future[Record] | Fitting] = SimpleQueue()
         with ThreadPoolExecutor(self.at_once(tasks)) as threads:
             try:
-                for future in as_completed([threads.submit(workers.run, task) for task in tasks]):
-                    folder.write(record := future.result())
+                for task in tasks:
+                    threads.submit(workers.run, task, news.put).add_done_callback(news.put)
+                for _ in tasks:
+                    while isinstance(new := news.get(), tuple):
+                        fitting(new)
+                    folder.write(record := new.result())
                     ended(record)
             except BaseException:
                 threads.shutdown(wait=False, cancel_futures=True)

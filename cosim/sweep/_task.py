@@ -17,6 +17,12 @@ A case that failed would fail again. One that was lost met a fault of the machin
 sweep on its folder tries it again.
 """
 
+Fitting = tuple[int, int]
+"""How many of the reduced models that a case lacks are done, and how many there are.
+
+A worker may answer with these before it answers with the record.
+"""
+
 
 @dataclass(frozen=True)
 class Packed:

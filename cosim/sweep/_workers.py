@@ -13,6 +13,7 @@ import socket
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from typing import Any
 from buildings.cache import cache_folder
 from buildings.scratch import clear_abandoned, scratch_folder
 from cosim.sweep._container import Container
-from cosim.sweep._task import ATTEMPTS, READY, Record, Task
+from cosim.sweep._task import ATTEMPTS, READY, Fitting, Record, Task
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LAST_LINE_CHARACTERS = 300
@@ -68,7 +69,7 @@ class _Worker:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, task: Task) -> Record:
+    def run(self, task: Task, fitting: Callable[[Fitting], None]) -> Record:
         try:
             while not self._is_ready:
                 self._is_ready = (line := self._answers.readline()).endswith(READY)
@@ -76,7 +77,9 @@ class _Worker:
                     raise EOFError
             pickle.dump(task, self._requests)
             self._requests.flush()
-            return dict(pickle.load(self._answers))
+            while isinstance(answer := pickle.load(self._answers), tuple):
+                fitting(answer)
+            return dict(answer)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             raise _Died(self._exit_cause()) from None
 
@@ -112,7 +115,7 @@ class Workers:
         self._lock = threading.Lock()
         self._is_closed = False
 
-    def run(self, task: Task) -> Record:
+    def run(self, task: Task, fitting: Callable[[Fitting], None] = lambda _: None) -> Record:
         """Run a case, and again in a new process if its process dies."""
         for _ in range(ATTEMPTS):
             try:
@@ -122,7 +125,7 @@ class Workers:
             if worker is None:
                 return task.lost("the sweep was stopped")
             try:
-                record = worker.run(task)
+                record = worker.run(task, fitting)
             except _Died as died:
                 cause = str(died)
                 self._drop(worker)

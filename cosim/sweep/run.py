@@ -10,6 +10,7 @@ from statistics import median
 from time import monotonic
 from typing import Any, Protocol
 
+from cosim.assets.fitting import Fits
 from cosim.errors import InputError
 from cosim.files.manifests import SWEEP
 from cosim.sweep._estimate import START_S
@@ -21,7 +22,7 @@ from cosim.sweep._local import Local
 from cosim.sweep._plan import Plan, make_plan
 from cosim.sweep._sharing import discard_shared_homes, with_shared_homes
 from cosim.sweep._slurm import Slurm, keys_in_the_queue
-from cosim.sweep._task import Record, Task
+from cosim.sweep._task import Fitting, Record, Task
 from cosim.sweep.result import Sweep, open_sweep
 
 
@@ -48,6 +49,10 @@ class Progress:
     """The named case that has just been completed, with its seed."""
     round: int | None = None
     """Of a search, whose ``total`` and ``seconds_left`` reach only to the end of this round."""
+    fitting: Fitting | None = None
+    """The reduced models that are done, and their total, of a local case that is fitting them."""
+    fitted: Fits | None = None
+    """What the case that has just been completed had to fit."""
 
 
 def run_sweep(
@@ -123,7 +128,8 @@ def _run_rounds(
                 folder.forget(task.key)
                 started.add(task.key)
             of_search = number if plan.design.hosting else None
-            run(tasks, folder, _ProgressCounter(plan, tasks, found, tell, of_search).ended)
+            counter = _ProgressCounter(plan, tasks, found, tell, of_search)
+            run(tasks, folder, counter.ended, *[counter.fitting] * isinstance(executor, Local))
             if not plan.search(read := cache(folder.read)):
                 return
             folder.write_manifest(_manifest(plan))
@@ -186,6 +192,9 @@ class _ProgressCounter:
         self._began_s = monotonic()
         self._tell(Progress("running", self._done, len(self._tasks), self._failed))
 
+    def fitting(self, models: Fitting) -> None:
+        self._tell(Progress("running", self._done, len(self._tasks), self._failed, fitting=models))
+
     def ended(self, record: Record) -> None:
         task, failure = self._tasks[record["key"]], None
         self._left_s -= task.estimate_s
@@ -199,7 +208,8 @@ class _ProgressCounter:
         left_s = pace and max(0.0, pace * self._left_s)
         counts = self._done, len(self._tasks), self._failed
         completed = task.label if self._has_names and not failure else None
-        self._tell(Progress("running", *counts, left_s, failure, completed))
+        fits = Fits(count, record["fitting_s"]) if (count := record.get("models_fitted")) else None
+        self._tell(Progress("running", *counts, left_s, failure, completed, fitted=fits))
 
 
 @dataclass(frozen=True)
@@ -245,7 +255,11 @@ def estimate_sweep(
     if tasks and plan.refusal and isinstance(executor or Local(), Local):
         raise plan.refusal
     later, rounds = _later_rounds(plan, searches)
-    paces = [r["seconds"] / plan.tasks[r["key"]].estimate_s for r in found if "seconds" in r]
+    paces = [
+        (r["seconds"] - r.get("fitting_s", 0)) / plan.tasks[r["key"]].estimate_s
+        for r in found
+        if "seconds" in r
+    ]
     times_s = [task.estimate_s * (median(paces) if paces else 1) for task in (*tasks, *later)]
     at_once = (executor or Local()).at_once(tasks) if tasks else None
     return Estimate(

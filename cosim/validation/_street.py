@@ -68,6 +68,7 @@ def run_street(
     per_half_hour = 1800 // clock.step_s
     kw = {name: np.zeros((clock.steps // per_half_hour, count)) for name in _SUMS}
     with closing(Homes("homes", setup.study.homes, setup.context, setup.homes)) as homes:
+        homes.fit(progress or (lambda *_: None))
         homes.warm_up()
         unset = {c.name: c.default for c in of_kind(Command, homes.signals)} | {"waste_heat_kw": 0}
         for step in range(clock.steps):

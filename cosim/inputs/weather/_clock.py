@@ -11,6 +11,7 @@ from cosim.errors import InputError
 from cosim.inputs.weather import _fields as f
 from cosim.inputs.weather._parse import MOST_ZONE_ERROR_H, Epw, hours_off_the_sun
 
+AGAINST_THE_SUN = "Against the sun"
 _NOTICE_H = 0.35  # sound files measure within 0.1 h; a common fault is half an hour
 _REFUSE_H = 1.75  # beyond summer time plus half a row, the header itself is wrong
 
@@ -138,7 +139,8 @@ def _ordinary_shift(epw: Epw, lead_h: np.ndarray, typical_h: float | None, align
             else "It is used as it stands, as EnergyPlus would; weather.align_sun = true moves it."
         )
         epw.notes.append(
-            f"Against the sun in time zone {epw.utc_offset_h:+g}, the radiation is {found}. {done}"
+            f"{AGAINST_THE_SUN} in time zone {epw.utc_offset_h:+g}, "
+            f"the radiation is {found}. {done}"
         )
     return Shift(np.where(off & align, lead_h, 0.0))
 

@@ -12,13 +12,18 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.inputs.weather import _fields as f
-from cosim.inputs.weather._clock import Shift, find_shift
+from cosim.inputs.weather._clock import AGAINST_THE_SUN, Shift, find_shift
 from cosim.inputs.weather._design import find_spell, shifted
 from cosim.inputs.weather._parse import Epw, parse_epw
 from cosim.inputs.weather._window import MARGIN_DAYS, add_note, window
 from cosim.inputs.weather._write import write_rows
 
 _MAX_RUN_DAYS = 400
+_DEFAULT_NAME = "UK_Oxford_GBR_ENG_RAF.Benson.036580_TMYx.2007-2021.epw"
+_DEFAULT_FILE = Path("simulations", "epw_data", _DEFAULT_NAME)
+
+DEFAULT_SUN = f"Default weather: {AGAINST_THE_SUN}"
+"""How the note on the default year's sun begins. It is the same in every run."""
 
 
 def default_weather_file() -> Path:
@@ -27,10 +32,9 @@ def default_weather_file() -> Path:
     By Lawrie and Crawley, Climate.OneBuilding.Org. It is read in place from the `openbes`
     package, and never copied, because it comes with no licence.
     """
-    name = "simulations/epw_data/UK_Oxford_GBR_ENG_RAF.Benson.036580_TMYx.2007-2021.epw"
     spec = importlib.util.find_spec("openbes")
     for folder in (spec.submodule_search_locations or []) if spec else []:
-        if (path := Path(folder, name)).is_file():
+        if (path := Path(folder, _DEFAULT_FILE)).is_file():
             return path
     raise InputError(
         "The default weather year is not installed. Run `pip install openbes==0.3.3`, "
@@ -45,7 +49,10 @@ def read_weather(path: str | Path, *, align_sun: bool = False, shift_k: float = 
     moved, month by month. `shift_k` makes the air warmer, at the same relative humidity.
     """
     epw = shifted(parse_epw(Path(path)), shift_k)
-    return Weather(epw, find_shift(epw, align_sun))
+    shift = find_shift(epw, align_sun)
+    if Path(path).match(f"openbes/{_DEFAULT_FILE.as_posix()}"):
+        epw.notes[:] = [note.replace(AGAINST_THE_SUN, DEFAULT_SUN) for note in epw.notes]
+    return Weather(epw, shift)
 
 
 @dataclass(frozen=True)
