@@ -1,6 +1,5 @@
 """Names for assets, home devices, controllers and indicators: ours, and those of users' files."""
 
-import difflib
 import importlib
 import importlib.util
 import sys
@@ -11,6 +10,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from cosim.errors import InputError
+from network.spelling import close_names
 
 _Entry = TypeVar("_Entry")
 _LOADING: ContextVar[Path | None] = ContextVar("plugin", default=None)
@@ -51,7 +51,7 @@ class Registry:
             return getattr(importlib.import_module(module), attribute)
         if name in (added := self.added(plugins)):
             return added[name]
-        near = difflib.get_close_matches(name, [*self.ours, *added], n=1)
+        near = close_names(name, [*self.ours, *added])
         hint = f"Did you mean {near[0]!r}?" if near else "Name its file under `plugins`."
         raise InputError(f"there is no {self.what} {name!r}. {hint}")
 

@@ -1,7 +1,8 @@
 """Faults of a feeder, found before any power flow runs."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+
+from network.spelling import close_names
 
 
 class FeederError(ValueError):
@@ -17,6 +18,5 @@ def _listed(items: Iterable[object], most: int = 8) -> str:
 
 def _hint(name: str, known: Iterable[str]) -> str:
     """A question that offers the nearest known names, or nothing if none is near."""
-    by_lower_case = {word.lower(): word for word in known}
-    near = get_close_matches(name.lower(), by_lower_case, n=3)
-    return f" Did you mean {' or '.join(repr(by_lower_case[n]) for n in near)}?" if near else ""
+    near = close_names(name, known)[:3]
+    return f" Did you mean {' or '.join(map(repr, near))}?" if near else ""

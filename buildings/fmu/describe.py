@@ -1,6 +1,5 @@
 """What an FMU offers, and whether it can be run here. Nothing in it is executed."""
 
-import difflib
 import math
 import platform
 import re
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 from buildings.errors import ModelError
 from buildings.fmu._description import TOOL
 from buildings.fmu.packed import TOOL_PREFIX, PackedModel, read_packed
+from buildings.spelling import nearest
 
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_DESCRIPTION_BYTES = 256 * 2**20
@@ -114,10 +114,8 @@ class FmuDescription:
             found = re.fullmatch(r"(.+)\[( *-?\d+ *(?:, *-?\d+ *)*)\]", name)
             if found and found[1] in self.variables and self.variables[found[1]].is_array:
                 return self._element(self.variables[found[1]], [*map(int, found[2].split(","))])
-            spellings = {known.lower(): known for known in self.variables}
-            near = difflib.get_close_matches(name.lower(), spellings, n=3, cutoff=0)
-            nearest = ", ".join(repr(spellings[known]) for known in near) or "none"
-            raise ModelError(f"{self.path} has no variable {name!r}. Nearest: {nearest}.")
+            hint = nearest(name, self.variables)
+            raise ModelError(f"{self.path} has no variable {name!r}. {hint}")
         return self.variables[name]
 
     def _element(self, array: Variable, indices: list[int]) -> Variable:

@@ -12,6 +12,7 @@ from buildings.imported._inputs import InputLinker, as_input
 from buildings.imported._opened import Opened
 from buildings.imported._outputs import exchanged_output
 from buildings.ports import HOME_OUTPUTS, Input, Output
+from buildings.spelling import nearest
 
 Named = tuple[dict[str, ExternalInput], list[ExternalOutput]]
 
@@ -39,7 +40,7 @@ def named_by_cfg(exchange: Exchange, opened: Opened) -> Named:
             hint = f"It is declared as a {same_name[0].kind}." if same_name else ""
             raise ModelError(
                 f"{sent.origin}: {opened.path.name} has no ExternalInterface:{sent.kind.title()} "
-                f"{sent.name!r}. {hint or _idf.nearest(sent.name, names)}"
+                f"{sent.name!r}. {hint or nearest(sent.name, names)}"
             )
         if found[0] in inputs.values():
             raise ModelError(f"{sent.origin}: {sent.name!r} is sent twice; expected once.")

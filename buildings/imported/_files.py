@@ -8,6 +8,7 @@ from buildings.errors import ModelError
 from buildings.imported import _idf
 from buildings.imported._idf import IdfObject
 from buildings.imported._schema import get, put
+from buildings.spelling import nearest
 
 MAX_REFERRED_BYTES = 1_000_000_000
 
@@ -63,7 +64,7 @@ def _find(written: str, folder: Path, where: str) -> Path:
     beside = follow(folder, parts[:-1], where) or folder
     raise ModelError(
         f"{where} refers to {written!r}, which is not found from {folder}. "
-        + _idf.nearest(slashed.rpartition("/")[2], (entry.name for entry in _entries(beside)))
+        + nearest(slashed.rpartition("/")[2], (entry.name for entry in _entries(beside)))
     )
 
 

@@ -5,7 +5,6 @@ its release is known to be usable, and its faults need line numbers, so it is on
 """
 
 import codecs
-import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -136,15 +135,6 @@ def is_report(item: IdfObject) -> bool:
 def without(objects: Iterable[IdfObject], unwanted: Iterable[IdfObject]) -> list[IdfObject]:
     identities = {id(item) for item in unwanted}
     return [item for item in objects if id(item) not in identities]
-
-
-def nearest(name: str, names: Iterable[str]) -> str:
-    """A sentence that offers the closest of ``names``."""
-    spelling = {known.upper(): known for known in names}
-    close = difflib.get_close_matches(name.upper(), spelling, n=3, cutoff=0.3)
-    if not spelling:
-        return "It has none."
-    return "Nearest: " + ", ".join(repr(spelling[n]) for n in close or sorted(spelling)[:3]) + "."
 
 
 def listed(items: Iterable[object], limit: int = 5) -> str:

@@ -14,6 +14,7 @@ from buildings.imported._trial import Actuator
 from buildings.imported._upgrade.rules import actuator_now
 from buildings.imported.mapping import Target
 from buildings.ports import HOME_INPUTS, Input
+from buildings.spelling import nearest
 
 SCHEDULE_KINDS = ("Schedule:Year", "Schedule:Compact", "Schedule:Constant", "Schedule:File")
 User = tuple[IdfObject, str]
@@ -181,7 +182,7 @@ class InputLinker:
                 return actuators[spelt], None
             raise ModelError(
                 f"{where}: the model has no actuator {name!r} (component name, component type, "
-                f"control type). {_idf.nearest(name, map(str, actuators.values()))}"
+                f"control type). {nearest(name, map(str, actuators.values()))}"
             )
         named = [item for item in externals if item.fmu_name == name.strip()]
         named += [item for item in externals if spelt in (item.name.upper(), item.fmu_name.upper())]
@@ -196,7 +197,7 @@ class InputLinker:
         names += [text for item in externals for text in (item.name, item.fmu_name) if text]
         raise ModelError(
             f"{where}: the model has no schedule or ExternalInterface input {name!r}. "
-            + _idf.nearest(name, names)
+            + nearest(name, names)
         )
 
 

@@ -10,6 +10,7 @@ from buildings.imported._opened import Opened, lost_outputs
 from buildings.imported._trial import Quantity
 from buildings.imported.mapping import Reading
 from buildings.ports import Output, Source
+from buildings.spelling import nearest
 
 Found = tuple[Quantity, tuple[str | None, ...]]
 
@@ -109,11 +110,11 @@ def _find(key: str, variable: str, opened: Opened, where: str, also: Sequence[st
         names = [q.name for q in (*available.variables.values(), *available.meters.values())]
         raise ModelError(
             f"{where}: the model has no variable or meter {variable!r}. "
-            + _idf.nearest(variable, [*names, *also])
+            + nearest(variable, [*names, *also])
         )
     keys = tuple(k for k in quantity.keys if key in ("", "*") or k.upper() == key.upper())
     if not keys:
         raise ModelError(
-            f"{where}: {quantity.name!r} has no key {key!r}. {_idf.nearest(key, quantity.keys)}"
+            f"{where}: {quantity.name!r} has no key {key!r}. {nearest(key, quantity.keys)}"
         )
     return quantity, keys

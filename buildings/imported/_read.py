@@ -11,6 +11,7 @@ from buildings.errors import ModelError
 from buildings.imported import _idf
 from buildings.imported._idf import IdfObject
 from buildings.imported._schema import Kind, Version, dotted, kinds
+from buildings.spelling import nearest
 
 _SECTION_MARKS = ("Lead Input", "End Lead Input", "Simulation Data", "End Simulation Data")
 
@@ -74,7 +75,7 @@ def _from_epjson(text: str, where: str) -> tuple[list[IdfObject], Version]:
         if kind is None:
             raise ModelError(
                 f"{where}: EnergyPlus {dotted(version)} has no object {kind_name!r}. "
-                + _idf.nearest(kind_name, (kind.name for kind in known.values()))
+                + nearest(kind_name, (kind.name for kind in known.values()))
             )
         # EnergyPlus takes epJSON objects in the order of their names, which decides the order of
         # Erl programs. Exchanged variables keep the order in which their author wrote them.
@@ -102,7 +103,7 @@ def _object(kind: Kind, name: str, body: dict[str, Any], where: str) -> IdfObjec
 def _in_order(values: dict[str, Any], order: tuple[str, ...], where: str) -> list[str]:
     for field, value in values.items():
         if field not in order:
-            raise ModelError(f"{where} has no field {field!r}. {_idf.nearest(field, order)}")
+            raise ModelError(f"{where} has no field {field!r}. {nearest(field, order)}")
         if type(value) not in (str, int, float) or re.search(r"[,;!\r\n]", str(value)):
             raise ModelError(
                 f"{where}, {field}: found {value!r:.80}; expected a number, or text on one line "

@@ -8,8 +8,9 @@ from typing import Any
 from buildings.engine.install import VERSION
 from buildings.engine.schema import object_schemas
 from buildings.errors import ModelError
-from buildings.imported import _idd, _idf
+from buildings.imported import _idd
 from buildings.imported._idf import IdfObject
+from buildings.spelling import nearest
 
 Version = tuple[int, int]
 
@@ -150,7 +151,7 @@ def check_objects(
             raise ModelError(
                 f"{where}{f', line {item.line}' if item.line else ''}: EnergyPlus "
                 f"{dotted(release)} has no object {item.kind[:60]!r}. "
-                + _idf.nearest(item.kind[:60], (kind.name for kind in known.values()))
+                + nearest(item.kind[:60], (kind.name for kind in known.values()))
             )
         if not kind.repeating and any(item.fields[len(kind.fixed) :]):
             raise ModelError(

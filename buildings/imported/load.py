@@ -1,6 +1,5 @@
 """A user's IDF or epJSON file as a model with ports."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Callable, Iterable
@@ -19,6 +18,7 @@ from buildings.imported._opened import Opened, open_model
 from buildings.imported._outputs import mapped_output, variable_in
 from buildings.imported.mapping import Ports
 from buildings.ports import HOME_INPUTS, HOME_OUTPUTS, Input, Model, Output
+from buildings.spelling import close_names
 
 _MAX_MAPPING_BYTES = 1_000_000
 _T = TypeVar("_T")
@@ -168,7 +168,7 @@ def _mapped_ports(
     opened.objects = linker.added + opened.objects
     for ports, known in ((mapping.inputs, HOME_INPUTS), (mapping.outputs, HOME_OUTPUTS)):
         for port in ports:
-            if port not in known and (close := difflib.get_close_matches(port, known, 1, 0.8)):
+            if port not in known and (close := close_names(port, known)):
                 opened.notes.append(f"{port} is an extra port, not a home's {close[0]}.")
     for power in (output for output in outputs if output.name == "p_kw"):
         _note_missing_power(power, opened)

@@ -1,6 +1,5 @@
 """A study as nested tables: read from TOML, laid over the study it extends, then overridden."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +11,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.files.text import decode
 from cosim.section import Key
+from network.spelling import close_names
 
 MAX_STUDY_BYTES = 1_000_000
 
@@ -118,9 +118,7 @@ def bundled_sweeps() -> dict[str, Path]:
 
 
 def closest(word: str, candidates: Iterable[str]) -> str | None:
-    by_lower = {candidate.lower(): candidate for candidate in candidates}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    return by_lower[close[0]] if close else None
+    return next(iter(close_names(word, candidates)), None)
 
 
 def nearest(word: str, candidates: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Turn a document into typed sections, or into one error that lists every fault with its place."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -8,11 +9,13 @@ from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
 from cosim.section import NameOrPath
-from cosim.study.document import Document, Key, Origin, bundled_studies, dotted, nearest
+from cosim.study.document import Document, Key, Origin, bundled_studies, dotted, listed
 from network.feeder import BUNDLED
+from network.spelling import close_names
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Key = tuple[str | int, ...]
+_MOST_SUGGESTIONS = 3
 # These mean what they say even beside a folder of the same name; "./town" names that folder.
 _WORDS = ("auto", "recommended", "loads", "random", "england", *BUNDLED)
 
@@ -79,10 +82,11 @@ def _describe(fault: Any, schema: type[BaseModel], document: Document) -> str:
     place = document.origin_of(key).label
     found = fault["input"]
     if fault["type"] == "extra_forbidden":
+        unknown = len(key) - 1
         while isinstance(found, dict) and len(found) == 1:
             [(inner, found)] = found.items()
             key = (*key, inner)
-        return f"{place}: unknown key {dotted(key)!r}.{_suggest(key, schema)}"
+        return f"{place}: unknown key {dotted(key)!r}.{_suggest(key, unknown, schema)}"
     if fault["type"] == "missing":
         return f"{place}: {dotted((*key, fault['loc'][-1]))} is missing"
     expected = fault["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
@@ -94,21 +98,47 @@ def _describe(fault: Any, schema: type[BaseModel], document: Document) -> str:
     return f"{place}: {dotted(key)} = {shown[:120]}: {expected}"
 
 
-def _suggest(key: _Key, schema: type[BaseModel]) -> str:
-    known = []
-    for pattern, _ in fields(schema):
-        parts = pattern.split(".")
-        own = [str(key[i]) if p == "NAME" and i < len(key) else p for i, p in enumerate(parts)]
-        known.append(dotted(own))
-    table = dotted(key[:-1])
-    beside = [name for name in known if name.rpartition(".")[0] == table]
-    last = str(key[-1]).lower()
-    same_name = [name for name in known if name.rpartition(".")[2] == last]
-    longer = [name for name in beside if name.rpartition(".")[2].startswith(last)]
-    for exact in (longer, same_name):
-        if exact:
-            return nearest(dotted(key), exact) or f" Did you mean {exact[0]!r}?"
-    return nearest(dotted(key), known) or f" The keys there are {', '.join(beside)}."
+def _suggest(key: _Key, unknown: int, schema: type[BaseModel]) -> str:
+    """``key[unknown]`` is the first part that the schema lacks."""
+    typed = [str(part) for part in key]
+    known = [_with_names(parts, typed) if "NAME" in parts else parts for parts in _patterns(schema)]
+    tables = [parts for parts in known if parts[:unknown] == typed[:unknown]]
+    beside = [dotted(parts) for parts in tables if len(parts) == unknown + 1]
+    meant = (
+        close_names(dotted(typed), [dotted(parts) for parts in tables if len(parts) == len(typed)])
+        or _elsewhere(typed, known)
+        or close_names(dotted(typed), [dotted(p) for p in known if len(p) == len(typed)])
+        or close_names(dotted(typed[: unknown + 1]), beside)
+    )
+    if 0 < len(meant) <= _MOST_SUGGESTIONS:
+        return f" Did you mean {listed([*map(repr, meant)], 'or')}?"
+    return f" The keys there are {', '.join(beside)}." if beside else ""
+
+
+@cache
+def _patterns(schema: type[BaseModel]) -> list[list[str]]:
+    return [key.split(".") for key, _ in fields(schema)]
+
+
+def _with_names(pattern: list[str], typed: list[str]) -> list[str]:
+    """The user's own names in place of ``NAME``, where they stand in that table."""
+    own = pattern.copy()
+    for at, part in enumerate(pattern[: len(typed) - 1]):
+        if part == "NAME" and close_names(typed[at - 1], [pattern[at - 1]]):
+            own[at] = typed[at]
+    return own
+
+
+def _elsewhere(typed: list[str], known: list[list[str]]) -> list[str]:
+    """The keys of this name in other tables: those with most of the tables that were named."""
+
+    def distance(parts: list[str]) -> tuple[int, int]:
+        return len({*typed[:-1]} - {*parts}), parts.count("NAME")
+
+    name = typed[-1].lower().replace("-", "_")
+    namesakes = [parts for parts in known if parts[-1] == name]
+    least = min(map(distance, namesakes), default=None)
+    return [*dict.fromkeys(dotted(parts) for parts in namesakes if distance(parts) == least)]
 
 
 def _switches_read_as_numbers(given: Any, typed: Any, key: _Key) -> Iterator[tuple[_Key, bool]]:

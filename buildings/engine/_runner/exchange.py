@@ -206,6 +206,6 @@ def _missing(owner: str, kind: str, name: str, offered: Iterable[str]) -> str:
     import difflib  # only a faulty model pays for it
 
     spellings = {word.upper(): word for word in offered}
-    near = difflib.get_close_matches(name.upper(), spellings, n=3, cutoff=0)
+    near = difflib.get_close_matches(name.upper(), spellings, n=3, cutoff=0.75)
     hint = f" Nearest: {'; '.join(repr(spellings[word]) for word in near)}." if near else ""
     return f"{owner}: the model has no {kind} {name!r}.{hint}"

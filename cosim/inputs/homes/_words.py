@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from buildings.dwelling.parameters import Dwelling, Heating
 from buildings.occupants import Household
 from cosim.section import choices
+from network.spelling import close_names
 from network.table import key
 
 PARTS: dict[str, type[BaseModel]] = {
@@ -95,7 +96,9 @@ def column_meant(heading: str, absent: set[str]) -> str | None:
         return None
     names = sorted(absent)
     known = {key(each): name for name in names for each in (name, *COLUMNS[name].split())}
-    near = get_close_matches(typed, known, 1, 0.82)
+    # A suggestion refuses the table, so it must be close both letter by letter and as a whole.
+    spelt = [each for name in names for each in (name, *COLUMNS[name].split())]
+    near = get_close_matches(typed, [key(each) for each in close_names(heading, spelt)], 1, 0.82)
     near += [each for each in known if len(each) > 3 and sorted(each) == sorted(typed)]
     for stems, units in map(_stems_and_units, names):
         near += [key(s) for s in stems if units and len(s) > 5 and typed.startswith(key(s))]
