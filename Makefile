@@ -14,7 +14,7 @@ QUICK := tests/hydrogen tests/test_docs.py tests/test_exports.py tests/promises/
 	$(addprefix tests/network/test_,flow.py generation.py parts.py placement.py sensitivity.py) \
 	$(addprefix tests/cosim/test_,economics.py flexibility.py indicators.py programme.py series.py study.py)
 
-.PHONY: env demo lint quick test test-all bench lock
+.PHONY: env demo lint quick test types pytest test-all bench lock
 
 env: $(STAMP)
 
@@ -29,8 +29,14 @@ lint: env
 quick: lint
 	$(PYTEST) $(QUICK)
 
+# mypy uses one core, so the tests start beside it.
 test: lint
+	$(MAKE) --no-print-directory --jobs 2 types pytest
+
+types: env
 	$(BIN)/mypy
+
+pytest: env
 	$(PYTEST) -m "not slow"
 
 test-all: test
@@ -55,5 +61,5 @@ endif
 $(STAMP): pyproject.toml setup.py buildings/fmu/shim.c $(PRELOAD) | $(BIN)/python
 	if [ -d .venv/conda-meta ]; then \
 		cp $(PRELOAD) "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"; fi
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[dev]'
 	touch $@

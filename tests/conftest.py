@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,14 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(100_000)  # as the command line has it
+
+
+def pytest_collection_finish():
+    """The libraries and the collected tests live to the end, so the collector may skip them."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
