@@ -6,7 +6,7 @@ from difflib import SequenceMatcher, get_close_matches
 
 _SHOWN = 3
 _LEAST_LIKENESS = 0.7
-_WORDS_OF_A_PHRASE = 4
+_WORDS_OF_A_PHRASE = 3
 
 
 def close_names(name: str, names: Iterable[str]) -> list[str]:

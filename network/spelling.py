@@ -35,6 +35,8 @@ def _cost(typed: str, meant: str) -> float | None:
     tables = _shared(typed.split(".")[:-1], meant.split(".")[:-1])
     ours, theirs = (_words(name.split(".", tables)[-1]) for name in (typed, meant))
     if (slips := _slips(ours, theirs)) is not None:
+        if re.findall(r"\d", typed) != re.findall(r"\d", meant):
+            return 3 + slips  # another number is more often another thing
         # Of two names that are one slip away, a swap is likelier than a wrong letter.
         return slips - 0.25 * (slips > 0 and sorted("".join(ours)) == sorted("".join(theirs)))
     if sorted(ours) == sorted(theirs):

@@ -130,10 +130,10 @@ def _with_names(pattern: list[str], typed: list[str]) -> list[str]:
 
 
 def _elsewhere(typed: list[str], known: list[list[str]]) -> list[str]:
-    """The keys of this name in other tables: those with most of the tables that were named."""
+    """The keys of this name in other tables: with most of the tables named, and least nested."""
 
-    def distance(parts: list[str]) -> tuple[int, int]:
-        return len({*typed[:-1]} - {*parts}), parts.count("NAME")
+    def distance(parts: list[str]) -> tuple[int, int, int]:
+        return len({*typed[:-1]} - {*parts}), parts.count("NAME"), len(parts)
 
     name = typed[-1].lower().replace("-", "_")
     namesakes = [parts for parts in known if parts[-1] == name]
