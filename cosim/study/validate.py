@@ -1,5 +1,6 @@
 """Turn a document into typed sections, or into one error that lists every fault with its place."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
 from cosim.section import NameOrPath
-from cosim.study.document import Document, Key, Origin, bundled_studies, dotted, listed
+from cosim.study.document import Document, Key, Origin, bundled_studies, dotted, listed, nearest
 from network.feeder import BUNDLED
 from network.spelling import close_names
 
@@ -94,6 +95,9 @@ def _describe(fault: Any, schema: type[BaseModel], document: Document) -> str:
         expected = "expected a table of keys"
     if isinstance(found, dict) and fault["type"] == "value_error":
         return f"{place}: {dotted(key)}: {expected}" if key else f"{place}: {expected}"
+    if fault["type"] == "literal_error" and isinstance(found, str):
+        hint = nearest(found, re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
+        expected += hint and f".{hint}"
     shown = repr(found) if isinstance(found, str) else str(found)
     return f"{place}: {dotted(key)} = {shown[:120]}: {expected}"
 
@@ -138,7 +142,11 @@ def _elsewhere(typed: list[str], known: list[list[str]]) -> list[str]:
     name = typed[-1].lower().replace("-", "_")
     namesakes = [parts for parts in known if parts[-1] == name]
     least = min(map(distance, namesakes), default=None)
-    return [*dict.fromkeys(dotted(parts) for parts in namesakes if distance(parts) == least)]
+    best = [parts for parts in namesakes if distance(parts) == least]
+    is_common = len(namesakes) > _MOST_SUGGESTIONS and len(best) > 1  # such as `enabled`
+    if is_common and typed[:-1] and not {*typed[:-1]} & {*best[0]}:
+        return []
+    return [*dict.fromkeys(map(dotted, best))]
 
 
 def _switches_read_as_numbers(given: Any, typed: Any, key: _Key) -> Iterator[tuple[_Key, bool]]:

@@ -132,6 +132,16 @@ def test_without_a_suggestion_the_keys_of_the_last_known_table_are_listed():
         validate(Study, document)
 
 
+def test_a_key_of_many_tables_points_to_none_of_them():
+    assert suggestions(Study, ["weather", "enabled"]) == []
+
+
+def test_a_slip_in_a_choice_gets_that_choice():
+    document = Document(Origin("study", Path()), {"homes": {"model": "redcued"}})
+    with pytest.raises(InputError, match=r"expected .*\. Did you mean 'reduced'\?"):
+        validate(Study, document)
+
+
 @pytest.mark.parametrize(
     ("typed", "meant"),
     [
