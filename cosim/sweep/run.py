@@ -129,7 +129,8 @@ def _run_rounds(
                 started.add(task.key)
             of_search = number if plan.design.hosting else None
             counter = _ProgressCounter(plan, tasks, found, tell, of_search)
-            run(tasks, folder, counter.ended, *[counter.fitting] * isinstance(executor, Local))
+            only_local = [counter.fitting] if isinstance(executor, Local) else []
+            run(tasks, folder, counter.ended, *only_local)
             if not plan.search(read := cache(folder.read)):
                 return
             folder.write_manifest(_manifest(plan))
@@ -208,7 +209,7 @@ class _ProgressCounter:
         left_s = pace and max(0.0, pace * self._left_s)
         counts = self._done, len(self._tasks), self._failed
         completed = task.label if self._has_names and not failure else None
-        fits = Fits(count, record["fitting_s"]) if (count := record.get("models_fitted")) else None
+        fits = Fits(record["models_fitted"], record["fitting_s"]) if "fitting_s" in record else None
         self._tell(Progress("running", *counts, left_s, failure, completed, fitted=fits))
 
 

@@ -14,7 +14,9 @@ import typer
 from typer.testing import CliRunner
 
 import cosim
+from buildings.cache import cached, digest
 from buildings.engine.install import find_install
+from buildings.reduced.twin import Fabric, Twin, Zone
 from cosim.calibrate._parameters import changed, read_parameters
 from cosim.calibrate._trials import Trials
 from cosim.calibrate.run import calibrate
@@ -99,6 +101,24 @@ def test_an_fmu_is_fitted_to_a_daily_heat_pump_meter_without_its_held_out_days(t
     [(resolution, held_out)] = done.figures["scores"]["held_out"].items()
     assert (resolution, held_out["nmbe_pct"]) == ("daily", pytest.approx(50, abs=0.01))
     assert done.figures["engine"] == "fmu"
+
+
+def test_the_fitting_of_the_trials_twins_is_counted_and_timed(tmp_path, monkeypatch):
+    def twin_of(context, kind):
+        zone = Zone(airing_kw_per_k=0.05 * kind.house.air_changes_per_h)
+        twin = Twin(fabric=Fabric(zones=(zone,) * 3)).model_dump_json()
+        return cached("twin", digest(twin), lambda: twin, Twin.model_validate_json)
+
+    monkeypatch.setenv("COSIM_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("cosim.calibrate._trials.twin_of", twin_of)
+    study, stages = cosim.load_study(STUDY, {"homes.model": "reduced"}), []
+    meter = write_meter(tmp_path / "meter.csv", np.resize([10, 14, 9], 16), days=16, every="D")
+    done = calibrate(study, meter, AIR, tmp_path / "out", progress=lambda *now: stages.append(now))
+    count = len([*(tmp_path / "cache").glob("twin-*.txt")])
+    assert done.figures["models_fitted"] == count > 1
+    assert "fitting" in done.figures["seconds"]
+    assert stages[1][:2] == ("Fitting reduced models", 0)
+    assert stages[-1][0].startswith(f"Fitted {count} reduced models in ")
 
 
 def test_trials_live_by_measured_or_mean_habits_and_never_by_the_seed(tmp_path):
