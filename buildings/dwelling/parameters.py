@@ -250,7 +250,10 @@ class Heating(BaseModel):
         description="Radiators at design_flow_degc, which stays as it is; unset, the design loss",
     )
     room_influence_k_per_k: float = Field(
-        2.0, ge=0, le=10, description="Added to the flow for a room that is too cold; assumed"
+        2.0,
+        ge=0,
+        le=10,
+        description="Added to the flow for a room that is too cold; fitted to RHPP",
     )
     highest_flow_degc: float = Field(68.0, ge=45, le=80, description="Of the heat pump; assumed")
     cop_35: tuple[_Cop, _Cop, _Cop, _Cop] | None = Field(
@@ -281,12 +284,17 @@ class Heating(BaseModel):
     boiler_efficiency: float = Field(0.85, ge=0.5, le=1, description="On the gross value; assumed")
     circulator_w: float = Field(40.0, ge=0, le=500, description="While water carries heat; assumed")
     pipe_loss_share: float = Field(
-        0.05, ge=0, le=0.4, description="Of the radiators' heat, lost outside the rooms; assumed"
+        0.05,
+        ge=0,
+        le=0.4,
+        description="Of the radiators' heat, lost outside the rooms; fitted to RHPP",
     )
     cylinder_l: float | None = Field(
         None, ge=50, le=1000, description="Unset, 150, 200 or 250 by floor area"
     )
-    cylinder_loss_w_per_k: float = Field(4.0, ge=0, le=15, description="With its pipes; assumed")
+    cylinder_loss_w_per_k: float = Field(
+        4.0, ge=0, le=15, description="With its pipes; fitted to RHPP"
+    )
     cylinder_dead_band_k: float = Field(
         10.0, ge=1, le=25, description="Heating starts this far under the set-point; assumed"
     )

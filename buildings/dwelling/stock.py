@@ -1,7 +1,7 @@
 """A stock of ordinary homes, and the ways in which its homes and households differ.
 
 Home ``n`` depends on the seed and on ``n`` alone, so a longer street begins with a shorter one.
-docs/street.md gives the sources of the shares.
+docs/street.md and docs/stock.md give the sources of the shares.
 """
 
 import math
