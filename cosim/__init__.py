@@ -11,6 +11,9 @@ from cosim._released import install as _keep_old_module_names
 from cosim.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
+    from cosim.archives.pack import archive
+    from cosim.archives.repeat import rerun
+    from cosim.archives.verdict import Rerun
     from cosim.reinforcement.run import reinforce
     from cosim.report import compare
     from cosim.report.comparison import burden
@@ -22,13 +25,17 @@ if TYPE_CHECKING:
     from cosim.sweep.result import Sweep, open_sweep
     from cosim.sweep.run import run_sweep
 
+__version__ = "0.1.0"
+
 _keep_old_module_names()
 
 # Each name is imported when first used, so that the command line starts at once.
 _MODULES = {
+    "Rerun": "cosim.archives.verdict",
     "Result": "cosim.results.result",
     "Study": "cosim.study.schema",
     "Sweep": "cosim.sweep.result",
+    "archive": "cosim.archives.pack",
     "burden": "cosim.report.comparison",
     "check": "cosim.simulation.check",
     "compare": "cosim.report",
@@ -36,16 +43,19 @@ _MODULES = {
     "open_result": "cosim.results.result",
     "open_sweep": "cosim.sweep.result",
     "reinforce": "cosim.reinforcement.run",
+    "rerun": "cosim.archives.repeat",
     "run": "cosim.runner",
     "run_sweep": "cosim.sweep.run",
 }
 
 __all__ = [
     "InputError",
+    "Rerun",
     "Result",
     "SimulationError",
     "Study",
     "Sweep",
+    "archive",
     "burden",
     "check",
     "compare",
@@ -53,6 +63,7 @@ __all__ = [
     "open_result",
     "open_sweep",
     "reinforce",
+    "rerun",
     "run",
     "run_sweep",
 ]

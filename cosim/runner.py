@@ -78,6 +78,9 @@ def run(
         setup = check_with(study, controller, join is not None)
         check_fits(setup)
     log = RunLog(setup, folder, controller, join, began_s)
+    # A spell moves the start, and would move a start in another year again.
+    before_spell = setup.study.model_copy(update={"time": study.time})
+    log.record_origin(before_spell, controller=controller, join=join)
     progress = progress or (lambda *_: None)
     shared = None if shared_homes is None else Path(shared_homes).expanduser()
     community = Community(setup, log, controller, join, progress, shared)

@@ -11,6 +11,7 @@ from contextlib import suppress
 import typer
 
 from cosim.cli import (
+    archives,
     calibrate,
     doctor,
     models,
@@ -30,6 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.callback()(archives.version)
 app.command("run")(studies.run)
 app.command("check")(studies.check)
 app.command("list")(studies.list_studies)
@@ -37,6 +39,8 @@ app.command("new")(studies.new)
 app.command("compare")(studies.compare)
 app.command("sweep")(sweep.sweep)
 app.command("reinforce")(reinforce.reinforce)
+app.command("archive")(archives.archive)
+app.command("rerun")(archives.rerun)
 app.command("demo")(studies.demo)
 app.command("inspect")(models.inspect)
 app.command("upgrade")(upgrade.upgrade)

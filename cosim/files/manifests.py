@@ -54,16 +54,20 @@ class Manifest:
             raise InputError(f"{folder}: no {self.file}; {expected}") from None
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path}: not the manifest of a {self.of}") from None
+        self.check_format(found, folder)
+        return dict(manifest)
+
+    def check_format(self, found: int, folder: Path) -> None:
         if found > self.format_version:
             raise InputError(
                 f"{folder}: the {self.of} has format {found}, but this version reads up to "
                 f"{self.format_version}. Upgrade community-cosim."
             )
-        return dict(manifest)
 
 
 RUN = Manifest("run", "manifest.json", 1)
 SWEEP = Manifest("sweep", "sweep.json", 1)
+ARCHIVE = Manifest("cosim archive", "archive.json", 1)
 CALIBRATION = Manifest("calibration", "calibration.json", 1)
 
 

@@ -126,6 +126,8 @@ def _run(
     days, notes = _simulate(setup, progress)
     seconds, columns = {"control": perf_counter() - began_s}, tables(study, days)
     manifest |= {
+        "source_sha256": folders.source_hash(),
+        "origin": folders.origin(study, folder),
         "stand_ins": setup.stand_ins,
         "days": {day.name: {"days_per_year": day.weight, "gap": day.gap} for day in days},
         "engines": {"optimiser": study.hub.optimiser.solver, "figures": "replay"},

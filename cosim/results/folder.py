@@ -21,6 +21,8 @@ from cosim.files.locks import locked as locked
 from cosim.files.manifests import RUN
 from cosim.files.manifests import package_versions as package_versions
 from cosim.study.document import leaves
+from cosim.study.saved import STUDY_FILE, SavedStudy, text_of, write_beside
+from cosim.study.sources import Sources
 
 FORMAT_VERSION = RUN.format_version
 MANIFEST = RUN.file
@@ -29,6 +31,8 @@ PARTIAL = "partial"
 BESIDE = COMPANION, HISTORY, FORESIGHT = "companion", "history", "foresight"
 """Runs inside a result's folder: without its events, of its period and of the days before; and
 with perfect forecasts."""
+UNPACKED = ".archive"
+"""The folder, within the result of a rerun, that holds its inputs."""
 
 # The keys of [run] that may differ in a resumed run.
 _FREE_KEYS = ("run.workers", "run.timeout_s", "run.start_timeout_s", "run.report")
@@ -57,6 +61,15 @@ def new_manifest(kind: str, study: Any, inputs: Iterable[Path], **versions: str)
     }
 
 
+def origin(study: Any, folder: Path, given: Iterable[tuple[str, Any, str]] = ()) -> dict[str, Any]:
+    """What a rerun needs. ``given`` has each argument that was code, its value and its SHA-256."""
+    sources = Sources()
+    sources.add(study)
+    for argument, code, sha256 in given:
+        sources.add_given(argument, code, sha256)
+    return sources.record(SavedStudy.of(study)) | {"folder": str(folder.resolve())}
+
+
 def check_free(folder: Path, overwrite: bool) -> None:
     """Refuse a folder that holds anything, unless it is a result and may be replaced."""
     if folder.exists() and not folder.is_dir():
@@ -74,7 +87,7 @@ def _is_leftover(path: Path) -> bool:
     """Whether a writer that was killed, or met a full disk, left this behind."""
     if path.name == MANIFEST:
         return not path.stat().st_size
-    return path.name in (LOCK, f".{PARTIAL}") or bool(DRAFT.fullmatch(path.name))
+    return path.name in (LOCK, UNPACKED, f".{PARTIAL}") or bool(DRAFT.fullmatch(path.name))
 
 
 def holds_run(folder: Path) -> bool:
@@ -134,7 +147,24 @@ def claim(folder: Path, manifest: dict[str, Any], overwrite: bool) -> None:
     with output_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         _clear(folder)
-        write_json(folder / MANIFEST, manifest)
+        write_manifest_and_study(folder, manifest)
+
+
+def write_manifest_and_study(folder: Path, manifest: dict[str, Any], earlier: Any = None) -> None:
+    """``earlier`` is the manifest of a run that this one goes on with.
+
+    The manifest is first, since a folder without one is not ours to clear.
+    """
+    text, old = (((m or {}).get("origin") or {}).get("study", {}) for m in (manifest, earlier))
+    file = folder / STUDY_FILE
+    if text.get("toml") and (not file.exists() or text_of(file) == old.get("toml")):
+        manifest["files"] = [*manifest["files"], STUDY_FILE]
+        manifest["origin"]["written"] = [STUDY_FILE]
+    elif text:
+        why = text.get("fault") or "a file of that name was there"
+        manifest["notes"] = [*manifest["notes"], f"{STUDY_FILE} was not written: {why}."]
+    write_json(folder / MANIFEST, manifest)
+    write_beside(file, text.get("toml"), old.get("toml"))
 
 
 def _clear(folder: Path) -> None:

@@ -16,6 +16,7 @@ from cosim.results.indicators.groups import BY_KIND
 from cosim.simulation.engine import engine_notes
 from cosim.simulation.given_code import provenance
 from cosim.simulation.setup import Setup
+from cosim.study.schema import Study
 
 _TABLES = (*tables.TABLES, "stations", "loads", "tariffs", "events", "payments")
 _FILES = (
@@ -79,6 +80,12 @@ class RunLog:
             self.note([note] if why else [])
         self.seconds = {"inputs": perf_counter() - began_s}
 
+    def record_origin(self, study: Study, **code: Any) -> None:
+        """``code`` holds the ``controller`` and the ``join``, each None unless it was given."""
+        engines = self.manifest["engines"]
+        given = [(name, one, engines[f"{name}_sha256"]) for name, one in code.items() if one]
+        self.manifest["origin"] = folders.origin(study, self.folder, given)
+
     def note(self, notes: Iterable[str]) -> None:
         self.manifest["notes"] = list(dict.fromkeys([*self.manifest["notes"], *notes]))
 
@@ -86,7 +93,7 @@ class RunLog:
         kept = tables.steps_kept(self.folder, self._clock)
         resumed = [*stopped["resumed"], {"at": folders.now(), "steps_kept": kept, "from_step": 0}]
         self.manifest |= {"started": stopped["started"], "resumed": resumed, "steps_done": kept}
-        folders.write_json(self.folder / folders.MANIFEST, self.manifest)
+        folders.write_manifest_and_study(self.folder, self.manifest, stopped)
 
     @contextmanager
     def timed(self, part: str) -> Iterator[None]:

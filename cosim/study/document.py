@@ -37,6 +37,8 @@ class Document:
     origins: dict[tuple[str, ...], Origin] = field(default_factory=dict)
     first_origins: dict[Key, Origin] = field(default_factory=dict)
     """Where each key and table was first named."""
+    files: tuple[Path, ...] = ()
+    """That of the study, and those that it extends."""
 
     def set(self, key: tuple[str, ...], value: Any, origin: Origin) -> None:
         """Set one key. A table is merged into what is there; anything else replaces it."""
@@ -208,7 +210,7 @@ def read_document(study: str | Path) -> Document:
     top = next(iter(chain))
     chain[top].setdefault("name", top.stem)
     chain[top].setdefault("description", "")
-    document = Document(_origin(top))
+    document = Document(_origin(top), files=tuple(chain))
     for path, tables in reversed(chain.items()):
         for key, value in tables.items():
             document.set((key,), value, _origin(path))

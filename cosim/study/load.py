@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def load_study(
-    study: str | Path | Study | HubStudy, overrides: Mapping[str, Any] | None = None
+    study: str | Path | Study | HubStudy | Document, overrides: Mapping[str, Any] | None = None
 ) -> Study | HubStudy:
     """Read and validate a study. ``overrides`` maps dotted keys to values.
 
@@ -36,7 +37,7 @@ def load_study(
         given = study.model_dump(by_alias=True, exclude_unset=True)
         document = Document(Origin(study.name, Path.cwd()), given)
     else:
-        document = read_document(study)
+        document = deepcopy(study) if isinstance(study, Document) else read_document(study)
     is_hub = "hub" in document.tables
     here = Origin(f"{document.origin.label} (override)", Path.cwd(), is_override=True)
     for key, value in (overrides or {}).items():

@@ -15,7 +15,7 @@ _HEADER = "# A community-cosim study. docs/study-keys.md lists every key and its
 def write_study(study: BaseModel, path: Path) -> None:
     """Write the keys that were given, with paths relative to the new file. Never overwrites."""
     tables = study.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
-    text = _HEADER + tomli_w.dumps(_for_toml(tables, path.resolve().parent))
+    text = as_toml(tables, folder=path.resolve().parent)
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -25,11 +25,17 @@ def write_study(study: BaseModel, path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _for_toml(value: Any, folder: Path) -> Any:
+def as_toml(tables: dict[str, Any], header: str = _HEADER, folder: Path | None = None) -> str:
+    """Keys that are None are left out, and paths within ``folder`` start from it."""
+    return header + tomli_w.dumps(_for_toml(tables, folder))
+
+
+def _for_toml(value: Any, folder: Path | None) -> Any:
     if isinstance(value, dict):
         return {key: _for_toml(inner, folder) for key, inner in value.items() if inner is not None}
     if isinstance(value, list | tuple):
         return [_for_toml(inner, folder) for inner in value]
     if isinstance(value, Path):
-        return os.path.relpath(value, folder) if value.is_relative_to(folder) else str(value)
+        is_within = folder is not None and value.is_relative_to(folder)
+        return os.path.relpath(value, folder) if is_within else str(value)
     return value

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
+from cosim.files.bundled import PREFIX, bundled_file
 from cosim.section import NameOrPath
 from cosim.study.document import Document, Key, Origin, bundled_studies, dotted, nearest
 from network.feeder import BUNDLED
@@ -14,7 +15,7 @@ from network.feeder import BUNDLED
 _Model = TypeVar("_Model", bound=BaseModel)
 _Key = tuple[str | int, ...]
 # These mean what they say even beside a folder of the same name; "./town" names that folder.
-_WORDS = ("auto", "recommended", "loads", "random", "england", *BUNDLED)
+WORDS = ("auto", "recommended", "loads", "random", "england", *BUNDLED)
 
 
 def validate(schema: type[_Model], document: Document) -> _Model:
@@ -123,6 +124,8 @@ def _switches_read_as_numbers(given: Any, typed: Any, key: _Key) -> Iterator[tup
 def _with_absolute_paths(value: Any, key: _Key, document: Document) -> Any:
     if isinstance(value, Path):
         spelt = Path(str(value).replace("\\", "/")).expanduser()
+        if spelt.as_posix().startswith(PREFIX):
+            return bundled_file(spelt.as_posix())
         return (document.origin_of(key).folder / spelt).resolve()
     if isinstance(value, dict):
         return {k: _with_absolute_paths(v, (*key, k), document) for k, v in value.items()}
@@ -135,7 +138,7 @@ def _with_absolute_paths(value: Any, key: _Key, document: Document) -> Any:
         old, at = getattr(value, name), (*key, field.alias or name)
         if NameOrPath in field.metadata and old is not None:
             path = _with_absolute_paths(Path(old), at, document)
-            is_word = old.lower() in _WORDS or old in bundled_studies()
+            is_word = old.lower() in WORDS or old in bundled_studies()
             is_path = any(sign in old for sign in "/\\") or (path.exists() and not is_word)
             new = str(path) if is_path else old
         else:

@@ -27,13 +27,23 @@ _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 class Source:
     design: Design
     study: Any
-    """A path, or a study that is loaded already."""
+    """A path, a document, or a study that is loaded already."""
     folders: dict[str, Path]
     """For each study key that a sweep file gives, the folder that its paths start from."""
     added: tuple[str, ...] = ()
     """The cases that the caller lays over those of the file."""
     controllers: Mapping[str | None, Any] = field(default_factory=dict)
     """Those given in Python, by the name of their case; ``None`` stands for all other cases."""
+    files: Mapping[tuple[str, str, str], Path] | None = None
+    """If the paths of the design are known already: each by its ``owner``, its key and its text."""
+
+    def owner(self, key: str, point: Mapping[str, Any]) -> str:
+        """The name of the case that sets this key, or nothing if all cases have it."""
+        return (
+            str(point["case"])
+            if key in point and key not in self.design.vary and self.design.cases
+            else ""
+        )
 
 
 def load_source(study: Any, given: Mapping[str, Any]) -> Source:

@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import ceil
@@ -20,6 +20,7 @@ from cosim.simulation.setup import Setup
 from cosim.study.acting import idle_notes
 from cosim.study.document import leaves, nearest, split_key, value_at
 from cosim.study.load import load_community, load_study
+from cosim.study.saved import mapped
 from cosim.study.schema_control import Control
 from cosim.study.validate import fields, matches
 from cosim.sweep._burden import BURDEN
@@ -29,6 +30,7 @@ from cosim.sweep._hosting_limits import ADDED, Search
 from cosim.sweep._idle import IdleKeys
 from cosim.sweep._keys import Contents, case_key, code_version, controller_module
 from cosim.sweep._load import Source
+from cosim.sweep._origin import SweepOrigin
 from cosim.sweep._points import describe, points
 from cosim.sweep._schema import HOSTED_SHARES, HOSTING_LIMITS, Design
 from cosim.sweep._sharing import homes_key
@@ -68,6 +70,9 @@ _SHORT_FORMS = {"stations": "station", "turbines": "station.wind", "pv_fields": 
 class Plan:
     design: Design
     name: str
+    origin: SweepOrigin
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file that a case reads."""
     rows: list[dict[str, Any]] = field(default_factory=list)
     """For each case its ``key``, ``point``, ``seed`` and ``parameters``."""
     tasks: dict[str, Task] = field(default_factory=dict)
@@ -111,22 +116,43 @@ def make_plan(source: Source, progress: Callable[[int, int], None]) -> Plan:
     return planner.plan
 
 
+def studies_of(source: Source) -> Iterator[Any]:
+    """The study of each point. No input is read, and none of the user's code is imported."""
+    planner, design = _Planner(source), source.design
+    for point in points(design, _whole_keys(source) if design.ranges else ()):
+        yield planner._load(point, *planner._controller(point))
+
+
 class _Planner:
     def __init__(self, source: Source) -> None:
         self._source, self._contents = source, Contents()
         self._checked: dict[str, tuple[Path, ...] | InputError] = {}
         design = source.design
         self._varied = list(dict.fromkeys([*(k for c in design.chosen for k in c), *design.vary]))
-        self.plan = Plan(design, design.name)
+        self.plan = Plan(design, design.name, SweepOrigin(source))
         self.priced: list[tuple[Any, Priced]] = []
         self.idle = IdleKeys(design)
         self._packed = {name: pack(code) for name, code in source.controllers.items()}
+        for name, code in source.controllers.items():
+            self.plan.origin.sources.add_given("controller", code, self._packed[name].sha256, name)
 
-    def _load(self, point: dict[str, Any], controller: Any, packed: Packed | None) -> Any:
+    def _given(self, point: dict[str, Any]) -> dict[str, Any]:
+        """The keys that make the study of a point, with their paths located."""
         source, design = self._source, self._source.design
         given = {"run.report": False} | design.fixed | point | {"run.workers": design.cores}
+        given.pop("case", None)
+        if (files := source.files) is not None:
+
+            def known(place: tuple[Any, ...], value: Any) -> Any:
+                path = files.get((source.owner(place[0], point), place[0], str(value)))
+                return str(path) if path else value
+
+            return dict(mapped(given, known))
         own = point.keys() - design.vary.keys() if point.get("case") in source.added else ()
-        given = {k: v if k in own else self._located(k, v) for k, v in given.items() if k != "case"}
+        return {k: v if k in own else self._located(k, v) for k, v in given.items()}
+
+    def _load(self, point: dict[str, Any], controller: Any, packed: Packed | None) -> Any:
+        source, given = self._source, self._given(point)
         if packed is None:
             return load_study(source.study, given)
         given |= {"control.kind": "python", "control.file": None, "control.class_name": packed.name}
@@ -140,6 +166,7 @@ class _Planner:
 
     def _study(self, point: dict[str, Any], **shares: float) -> Any:
         study = self._load(point | shares, *self._controller(point))
+        self.plan.origin.add(study, point, self._given(point))
         self.idle.add(study, point)
         study = study.with_provenance(Provenance(is_case=True))
         if costs := priced(study):
@@ -190,14 +217,14 @@ class _Planner:
             study = study.model_copy(update={"name": point["case"][:_LONGEST_NAME]})
             label = f"{plan.tasks[key].label}; {label}" if key in plan.tasks else label
         seconds, memory_gb = estimate(resolved, design.cores)
+        hashes = {f: h for path in inputs for f, h in self._contents.of_files_in(path).items()}
+        plan.inputs |= hashes
         task = Task(
             key=key,
             label=label,
             study=pickle.dumps(study),
             code_version=code_version(),
-            input_hashes=frozenset(
-                found for path in inputs for found in self._contents.of_files_in(path).values()
-            ),
+            input_hashes=frozenset(hashes.values()),
             cores=design.cores,
             memory_gb=design.memory_gb or ceil(10 * memory_gb) / 10,
             estimate_s=seconds,

@@ -11,6 +11,7 @@ from time import monotonic
 from typing import Any, Protocol
 
 from cosim.errors import InputError
+from cosim.files.hashes import source_hash
 from cosim.files.manifests import SWEEP
 from cosim.sweep._estimate import START_S
 from cosim.sweep._folder import Folder
@@ -77,10 +78,22 @@ def run_sweep(
     Raises ``InputError`` before any case runs if one is not valid. A case that fails raises
     nothing: its row holds the reason.
     """
-    folder, executor = Folder(out), executor or Local()
+    folder = Folder(out)
     tell = progress or (lambda _: None)
     folder.check_usable()
     plan = _plan(study, keys | {"vary": vary, "set": overrides, "controller": controller}, tell)
+    return run_plan(plan, folder, executor or Local(), tell, retry_failed, report)
+
+
+def run_plan(
+    plan: Plan,
+    folder: Folder,
+    executor: Executor,
+    tell: Callable[[Progress], None],
+    retry_failed: bool = False,
+    report: bool = True,
+) -> Sweep:
+    """The part of ``run_sweep`` that follows the checking of its cases."""
     plan.search(cache(folder.read))
     tasks, found = _left_to_do(plan, folder, retry_failed)
     if tasks and plan.refusal and isinstance(executor, Local):
@@ -89,11 +102,12 @@ def run_sweep(
         raise InputError(
             f"{folder.path}: Slurm jobs are at work there. Pass --slurm, or cancel them first."
         )
-    with folder.claimed(_manifest(plan)):
+    manifest = _manifest(plan)
+    with folder.claimed(manifest):
         if tasks and not isinstance(executor, Slurm):
             folder.clear_drafts_of_cases()
         try:
-            _run_rounds(plan, folder, executor, tasks, found, retry_failed, tell)
+            _run_rounds(plan, manifest, folder, executor, tasks, found, retry_failed, tell)
             discard_shared_homes(plan.tasks, folder)
         finally:
             sweep = open_sweep(folder.path)
@@ -106,6 +120,7 @@ def run_sweep(
 
 def _run_rounds(
     plan: Plan,
+    manifest: dict[str, Any],
     folder: Folder,
     executor: Executor,
     tasks: list[Task],
@@ -126,7 +141,7 @@ def _run_rounds(
             run(tasks, folder, _ProgressCounter(plan, tasks, found, tell, of_search).ended)
             if not plan.search(read := cache(folder.read)):
                 return
-            folder.write_manifest(_manifest(plan))
+            folder.write_manifest(manifest | {"notes": plan.notes, "cases": plan.rows})
             left, found = _left_to_do(plan, folder, retry_failed)
             found += [r for task in left if task.key in started and (r := read(task.key))]
             tasks = [task for task in left if task.key not in started]
@@ -159,6 +174,9 @@ def _left_to_do(
 
 def _manifest(plan: Plan) -> dict[str, Any]:
     return SWEEP.begin("sweep", code=code_version()) | {
+        "inputs": plan.inputs,
+        "source_sha256": source_hash(),
+        "origin": plan.origin.record(),
         "name": plan.name,
         "design": plan.design.model_dump(by_alias=True),
         "first_study": plan.first_study,

@@ -6,6 +6,7 @@ run a study or write a report.
 """
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -41,17 +42,8 @@ def run(dss: Any, path: Path, source: Source, depth: int = 0) -> None:
         raise FeederError(f"{path}: files redirect {_MAX_DEPTH} deep; does one name itself?")
     count = dss.Executive.NumCommands()
     commands = [dss.Executive.Command(i + 1).lower() for i in range(count)]
-    folder, in_comment = path.parent, False
-    for number, line in enumerate(source.text(path).split("\n"), 1):
-        line = line.strip()
-        if in_comment or line.startswith("/*"):
-            in_comment = "*/" not in line
-            continue
-        if not line or line.startswith(("!", "//")):
-            continue
-        where = f"{path}, line {number}"
-        word, rest = re.findall(r"(~|[^\s=!]*)\s*(.*)", line, re.DOTALL)[0]
-        word = word.lower()
+    folder = path.parent
+    for where, line, word, rest in _commands(path, source):
         # OpenDSS takes any beginning of a command's name, and "Line.a.length=2" as an edit.
         command = (
             word if word in commands else next((c for c in commands if c.startswith(word)), word)
@@ -87,6 +79,39 @@ def run(dss: Any, path: Path, source: Source, depth: int = 0) -> None:
                 f"{where}: the command {word!r} is not supported. In OpenDSS, 'save circuit' "
                 "writes the finished circuit as plain definitions."
             )
+
+
+def _commands(path: Path, source: Source) -> Iterator[tuple[str, str, str, str]]:
+    """The place of each command, its line, its first word in lower case, and the rest."""
+    in_comment = False
+    for number, line in enumerate(source.text(path).split("\n"), 1):
+        line = line.strip()
+        if in_comment or line.startswith("/*"):
+            in_comment = "*/" not in line
+        elif line and not line.startswith(("!", "//")):
+            word, rest = re.findall(r"(~|[^\s=!]*)\s*(.*)", line, re.DOTALL)[0]
+            yield f"{path}, line {number}", line, word.lower(), rest
+
+
+def references(path: Path, depth: int = 0) -> Iterator[tuple[Path, str, Path, Path]]:
+    """Each name that `run` follows: its script, its text, the folder it starts from, its file."""
+    if depth > _MAX_DEPTH:
+        raise FeederError(f"{path}: files redirect {_MAX_DEPTH} deep; does one name itself?")
+    folder, known = path.parent, ("compile", *_DEFINING, "set", "solve", *_REPORTING)
+    for where, line, word, rest in _commands(path, Source()):
+        alike = (c for c in (*known, "redirect", *_COORDINATES) if c.startswith(word))
+        command = "edit" if rest.startswith("=") else word if word in known else next(alike, word)
+        if command in ("redirect", "compile", *_COORDINATES):
+            is_script = command not in _COORDINATES
+            target = _find(folder, _argument(rest), where, ".dss" * is_script)
+            yield path, _argument(rest), folder, target
+            yield from references(target, depth + 1) if is_script else ()
+            folder = target.parent if command == "compile" else folder
+        elif command in (*_DEFINING, "set", "solve"):
+            for match in _FILE_PROPERTY.finditer(line):
+                if not re.search("!|//", line[: match.start()]):
+                    written = "".join(match.groups("")[1:])
+                    yield path, written, folder, _find(folder, written, where)
 
 
 def _execute(dss: Any, command: str, where: str) -> None:

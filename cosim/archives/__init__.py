@@ -1,0 +1,1 @@
+"""Pack a run or a sweep with all that it needs, and run it again anywhere."""

@@ -1,0 +1,97 @@
+"""Lay out the members of an archive in a folder, from a stored run or sweep."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from cosim.archives._figures import figures_of
+from cosim.archives._index import Index
+from cosim.archives._inputs import Inputs, sha256
+from cosim.archives._references import mended
+from cosim.archives._stored import Stored, read_stored, resolved_study, versions_of
+from cosim.errors import InputError
+from cosim.files.hashes import file_hashes
+from cosim.files.manifests import ARCHIVE
+from cosim.files.zips import check_names, check_size
+from cosim.study.document import listed
+from cosim.study.saved import STUDY_FILE, SavedStudy, mapped
+from cosim.sweep.result import Sweep
+
+
+def gather(folder: Path, root: Path, include: Iterable[Path] = ()) -> dict[str, Path]:
+    """Fill the new folder ``root``. Returns the file that each input was copied from."""
+    try:
+        stored = read_stored(folder)
+        saved = SavedStudy.read(stored.origin["study"], stored.found.folder)
+        named = [*saved.paths.values(), *map(Path, stored.origin["roles"])]
+        figures = {name: case.model_dump() for name, case in figures_of(stored.found).items()}
+    except InputError:
+        raise
+    except (KeyError, TypeError, AttributeError, ValueError, FileNotFoundError) as error:
+        raise InputError(f"{folder}: is damaged: {type(error).__name__}: {error}") from None
+    inputs = Inputs(stored, named, include)
+    sources = {inputs.member(was): now for was, now in inputs.found.items()}
+    check_names(sources, folder)
+    check_size([file.stat().st_size for file in sources.values()], folder)
+    texts = mended(inputs, stored.origin["roles"])
+    root.mkdir()
+    for was, now in inputs.found.items():
+        (copy := root / inputs.member(was)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(now, copy)
+        if was in inputs.hashes and sha256(copy) != inputs.hashes[was]:
+            raise InputError(f"{now}: changed while it was being copied")
+        if was in texts:
+            copy.write_bytes(texts[was].encode())
+    study = saved.record(inputs.member)
+    (root / STUDY_FILE).write_bytes(study["toml"].encode())
+    notes = list(stored.notes)
+    for files, note in (
+        (texts, "The paths within these files were changed, to stay within the archive: {}."),
+        (
+            inputs.unverified,
+            "These files were packed as they were then, with no hash from the run: {}.",
+        ),
+    ):
+        notes += [note.format(listed([*map(inputs.member, files)]))] if files else []
+    hashes = file_hashes(root / name for name in (STUDY_FILE, *sources))
+    index = Index(
+        name=stored.found.name,
+        versions=versions_of(stored.found),
+        notes=notes,
+        members=dict(zip((STUDY_FILE, *sources), hashes.values(), strict=True)),
+        bundled={name: inputs.hashes[was] for was, name in inputs.bundled.items()},
+        study_paths=study["paths"],
+        study_unset=study["unset"],
+        modules=stored.origin["modules"],
+        import_roots=list(map(inputs.member, stored.origin["import_roots"])),
+        given_code=stored.origin["given_code"],
+        **_without_full_paths(stored, inputs, figures),
+    )
+    (root / ARCHIVE.file).write_bytes(json.dumps(index.model_dump(), indent=1).encode())
+    return sources
+
+
+def _without_full_paths(stored: Stored, inputs: Inputs, figures: dict[str, Any]) -> dict[str, Any]:
+    """The design, the study and the cases. A relative path stays, as the name of its case."""
+    files = stored.origin.get("design_files", [])
+    members = {path: inputs.member(path) for path in stored.origin["roles"]}
+    members |= {text: inputs.member(path) for *_, text, path in files if Path(text).is_absolute()}
+
+    def short(_: object, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        for path in members if value.startswith(("[", "{")) else ():  # a list in a table's cell
+            value = value.replace(json.dumps(path), json.dumps(members[path]))
+        return members.get(value, value)
+
+    is_sweep = isinstance(stored.found, Sweep)
+    design = stored.found.manifest["design"] | {"study": STUDY_FILE} if is_sweep else None
+    return {
+        "kind": "sweep" if is_sweep else "run",
+        "design": mapped(design, short),
+        "design_files": [(c, k, short((), text), inputs.member(p)) for c, k, text, p in files],
+        "resolved_study": mapped(resolved_study(stored.found), short),
+        "cases": mapped(figures, short),
+    }
