@@ -1,7 +1,8 @@
 """The figures of a run or a sweep, in one form, and how two sets of them differ."""
 
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,9 @@ from pydantic import BaseModel
 
 from cosim.results.folder import BESIDE
 from cosim.results.result import Result
+from cosim.study.saved import mapped
 from cosim.sweep._points import describe
+from cosim.sweep._statistics import axes
 from cosim.sweep.result import Sweep
 
 RELATIVE_TOLERANCE = 1e-6
@@ -22,6 +25,8 @@ class Case(BaseModel):
     """A run, a run beside it, or a case of a sweep. A figure that is None is undefined."""
 
     parameters: dict[str, Any] = {}
+    told_by: list[str] = []
+    """The parameters that tell it from the other cases."""
     status: str = "complete"
     figures: dict[str, Any] = {}
 
@@ -39,7 +44,10 @@ def figures_of(found: Result | Sweep) -> dict[str, Case]:
         which = {part: row[part] for part in ("seed", "level", "role") if part in row}
         figures = {name: cells[name] for name in found.indicators}
         cases[describe({"point": row["point"], **which})] = _case(
-            figures, parameters=row["parameters"] | which, status=cells["status"]
+            figures,
+            parameters=row["parameters"] | which,
+            told_by=[*axes(found.design), *which],
+            status=cells["status"],
         )
     return cases
 
@@ -51,12 +59,28 @@ def _case(figures: dict[str, Any], **more: Any) -> Case:
     return Case(figures={k: plain(v) for k, v in figures.items() if k not in _TIMINGS}, **more)
 
 
+def with_names(tables: Any, names: Mapping[str, str]) -> Any:
+    """A copy of tables or of cases, with each full path replaced by its name in the archive."""
+
+    def named(_: object, value: Any) -> Any:
+        if isinstance(value, Case):
+            return value.model_copy(update={"parameters": mapped(value.parameters, named)})
+        if not isinstance(value, str):
+            return value
+        for path in names if value.startswith(("[", "{")) else ():  # JSON, in a table's cell
+            value = value.replace(json.dumps(path), json.dumps(names[path]))
+        return names.get(value, value)
+
+    return mapped(tables, named)
+
+
 def compare(stored: dict[str, Case], new: dict[str, Case]) -> tuple[pd.DataFrame, int]:
     """A row for each difference, and the number of figures that have a value on both sides."""
-    rows, compared = [], 0
+    rows: list[tuple[Any, ...]] = []
+    compared = 0
     for name in stored | new:
         before, after = (cases.get(name, Case(status="not run")) for cases in (stored, new))
-        label = describe(known) if (known := before.parameters or after.parameters) else name
+        label = _label(before) or _label(after) or name
         if {before.status, after.status} != {"complete"}:
             rows.append((label, "status", before.status, after.status, math.nan, "not complete"))
             continue
@@ -66,6 +90,10 @@ def compare(stored: dict[str, Case], new: dict[str, Case]) -> tuple[pd.DataFrame
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype(
         {"difference": float}
     ), compared
+
+
+def _label(case: Case) -> str:
+    return describe({key: case.parameters.get(key) for key in case.told_by}) if case.told_by else ""
 
 
 def _differences(stored: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[Any, ...]]:

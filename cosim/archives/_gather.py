@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cosim.archives._figures import figures_of
+from cosim.archives._figures import Case, figures_of, with_names
 from cosim.archives._index import Index
 from cosim.archives._inputs import Inputs, sha256
 from cosim.archives._references import mended
@@ -16,7 +16,7 @@ from cosim.files.hashes import file_hashes
 from cosim.files.manifests import ARCHIVE
 from cosim.files.zips import check_names, check_size
 from cosim.study.document import listed
-from cosim.study.saved import STUDY_FILE, SavedStudy, mapped
+from cosim.study.saved import STUDY_FILE, SavedStudy
 from cosim.sweep.result import Sweep
 
 
@@ -26,7 +26,7 @@ def gather(folder: Path, root: Path, include: Iterable[Path] = ()) -> dict[str, 
         stored = read_stored(folder)
         saved = SavedStudy.read(stored.origin["study"], stored.found.folder)
         named = [*saved.paths.values(), *map(Path, stored.origin["roles"])]
-        figures = {name: case.model_dump() for name, case in figures_of(stored.found).items()}
+        figures = figures_of(stored.found)
     except InputError:
         raise
     except (KeyError, TypeError, AttributeError, ValueError, FileNotFoundError) as error:
@@ -73,25 +73,20 @@ def gather(folder: Path, root: Path, include: Iterable[Path] = ()) -> dict[str, 
     return sources
 
 
-def _without_full_paths(stored: Stored, inputs: Inputs, figures: dict[str, Any]) -> dict[str, Any]:
+def _without_full_paths(stored: Stored, inputs: Inputs, figures: dict[str, Case]) -> dict[str, Any]:
     """The design, the study and the cases. A relative path stays, as the name of its case."""
     files = stored.origin.get("design_files", [])
     members = {path: inputs.member(path) for path in stored.origin["roles"]}
     members |= {text: inputs.member(path) for *_, text, path in files if Path(text).is_absolute()}
 
-    def short(_: object, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        for path in members if value.startswith(("[", "{")) else ():  # a list in a table's cell
-            value = value.replace(json.dumps(path), json.dumps(members[path]))
-        return members.get(value, value)
-
     is_sweep = isinstance(stored.found, Sweep)
     design = stored.found.manifest["design"] | {"study": STUDY_FILE} if is_sweep else None
     return {
         "kind": "sweep" if is_sweep else "run",
-        "design": mapped(design, short),
-        "design_files": [(c, k, short((), text), inputs.member(p)) for c, k, text, p in files],
-        "resolved_study": mapped(resolved_study(stored.found), short),
-        "cases": mapped(figures, short),
+        "design": with_names(design, members),
+        "design_files": [
+            (c, k, members.get(text, text), inputs.member(p)) for c, k, text, p in files
+        ],
+        "resolved_study": with_names(resolved_study(stored.found), members),
+        "cases": with_names(figures, members),
     }

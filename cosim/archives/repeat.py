@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.archives._code import importing_from, load_given
-from cosim.archives._figures import compare, figures_of
+from cosim.archives._figures import compare, figures_of, with_names
 from cosim.archives._gather import gather
 from cosim.archives._stored import resolved_study, versions_of
 from cosim.archives._unpack import checked_members, is_archive
@@ -70,7 +70,7 @@ def rerun(
         with importing_from(unpacked.import_roots, index.modules):
             loaded = [(given, load_given(given)) for given in index.given_code]
             notes = [
-                f"The {given.argument} {given.name} is not quite the one that ran: that had other "
+                f"The {given.argument} {given.name} may not be quite the one that ran, which had other "
                 "values in memory than its file gives it."
                 for given, code in loaded
                 if provenance("code", code)["code_sha256"] != given.sha256
@@ -83,8 +83,9 @@ def rerun(
                 found = _sweep(unpacked, folder, controllers, executor or Local(), tell)
     stored, new = index.versions, versions_of(found)
     versions = {n: (stored.get(n), new.get(n)) for n in stored | new if stored.get(n) != new.get(n)}
-    notes += _changed_defaults(index.resolved_study, resolved_study(found))
-    differences, compared = compare(index.cases, figures_of(found))
+    names = {path: unpacked.name_of(Path(path)) for path in found.manifest["origin"]["roles"]}
+    notes += _changed_defaults(index.resolved_study, with_names(resolved_study(found), names))
+    differences, compared = compare(index.cases, with_names(figures_of(found), names))
     outcome = Rerun(found, differences, compared, versions | changed, (*index.notes, *notes))
     with output_errors(folder), drafted(outcome.differences_file) as draft:
         differences.map(csv_field).to_csv(draft, index=False)

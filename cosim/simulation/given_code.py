@@ -112,6 +112,7 @@ def _named_by(code: Any) -> Iterator[Any]:
     yield from getattr(code, "__bases__", ())
     for function in _functions(code):
         names = [name for block in _blocks(function.__code__) for name in block.co_names]
+        names = [name for name in names if name != "__file__"]  # code that is moved is the same
         yield from (function.__globals__[name] for name in names if name in function.__globals__)
         yield from function.__defaults__ or ()
         for cell in function.__closure__ or ():

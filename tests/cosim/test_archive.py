@@ -75,7 +75,7 @@ def again(found, project, monkeypatch, **options):
     assert outcome.agrees, outcome.differences
     assert outcome.compared > 10
     assert outcome.versions == {}
-    assert not [note for note in outcome.notes if "otherwise" in note or "not quite" in note]
+    assert not [note for note in outcome.notes if "otherwise" in note or "be quite" in note]
     return outcome
 
 

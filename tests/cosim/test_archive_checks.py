@@ -83,7 +83,7 @@ def test_another_input_gives_other_figures_and_its_own_exit_code(hub, command):
     outcome = cosim.rerun(other, "other", overwrite=True)
     assert (outcome.agrees, bool(outcome), outcome.source_differs) == (False, False, True)
     rows = outcome.differences.set_index("figure")
-    cost = rows.loc["optimal_cost"]  # 24 h at 0.25, of 2 kW and of 3 kW
+    cost = rows.loc["cost"]  # 24 h at 0.25, of 2 kW and of 3 kW
     assert [cost["stored"], cost["new"], cost["difference"]] == pytest.approx([12, 18, 6])
     assert len(outcome.differences_file.read_text().splitlines()) == len(rows) + 1
     assert "1.0&lt;b&gt;" in outcome._repr_html_()
