@@ -15,7 +15,7 @@ from cosim.files.bundled import PREFIX, bundled_file, bundled_name
 from cosim.files.manifests import ARCHIVE
 from cosim.study.document import Document, dotted, read_toml
 from cosim.study.load import load_study
-from cosim.study.paths import named_paths, role
+from cosim.study.paths import is_option, named_paths, role
 from cosim.study.saved import STUDY_FILE, SavedStudy, text_of
 from cosim.sweep._load import Source
 from cosim.sweep._plan import studies_of
@@ -41,6 +41,8 @@ class Unpacked:
             saved = SavedStudy.read(record | {"toml": text_of(self.root / STUDY_FILE)}, self.root)
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{label}: cannot be read: {error}") from None
+        for place, path in saved.paths.items():
+            self._path(str(path), dotted(place))
         return saved.document(label, self.root)
 
     def sweep(self, controllers: Mapping[str | None, Callable[..., Any]]) -> Source:
@@ -78,7 +80,8 @@ class Unpacked:
         """Returns the hubs on the feeder."""
         paths = named_paths(study)
         for place, path in paths.items():
-            self._path(str(path), dotted(place))
+            if not is_option(place):  # those that were packed are among the saved paths
+                self._path(str(path), dotted(place))
         return {path for place, path in paths.items() if role(place, path, study) == "hub"}
 
     def _path(self, name: str, key: str) -> Path:
@@ -112,8 +115,9 @@ class Unpacked:
                 changes[name] = stored, now
         return changes
 
-    def check_read(self, files: Iterable[str | Path], modules: Mapping[str, str]) -> None:
+    def check_read(self, files: Iterable[str | Path], origin: Mapping[str, Any]) -> None:
         """Refuse if the readers, or Python's imports, have come upon a file from elsewhere."""
+        modules = {f: h for f, h in origin["files"].items() if origin["roles"].get(f) != "data"}
         own = set(self.index.members.values())
         outside = [path for path, found in modules.items() if found not in own]
         for path in (Path(file).resolve() for file in files):

@@ -1,6 +1,7 @@
 """Keep the default weather, which we may not copy, out of an archive in any form."""
 
 import zipfile
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,11 @@ _PRESSURE, _WIND_DIRECTION, _WIND_SPEED = 9, 20, 21
 
 def refuse_default_weather(file: Path, label: Path) -> None:
     """Raise ``InputError`` for an EPW file that was made from it, or an FMU that holds one."""
-    if any(map(_is_derived, _weather_in(file))):
+    try:
+        is_derived = any(map(_is_derived, _weather_in(file)))
+    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise InputError(f"{label}: cannot be searched for the default weather: {error}") from None
+    if is_derived:
         raise InputError(
             f"{label}: holds weather that was made from the default weather year, which has no "
             "licence to be copied. Use the default itself, with weather.shift_k if need be, or "

@@ -17,7 +17,7 @@ from cosim.clock import Progress
 from cosim.errors import InputError
 from cosim.files.atomic import drafted
 from cosim.files.locks import locked, output_errors
-from cosim.files.manifests import RUN, SWEEP
+from cosim.files.manifests import ARCHIVE, RUN, SWEEP
 from cosim.report.page import csv_field
 from cosim.results import folder as folders
 from cosim.results.result import Result
@@ -70,8 +70,8 @@ def rerun(
         with importing_from(unpacked.import_roots, index.modules):
             loaded = [(given, load_given(given)) for given in index.given_code]
             notes = [
-                f"The {given.argument} {given.name} may not be quite the one that ran, which had other "
-                "values in memory than its file gives it."
+                f"The {given.argument} {given.name} may not be quite the one that ran, which "
+                "had other values in memory than its file gives it."
                 for given, code in loaded
                 if provenance("code", code)["code_sha256"] != given.sha256
             ]
@@ -120,6 +120,8 @@ def _unpacked(source: Path, folder: Path, run_code: Any, overwrite: bool) -> Ite
 
 
 def _check_free(folder: Path, overwrite: bool) -> None:
+    if (root := folder / folders.UNPACKED).exists() and not (root / ARCHIVE.file).exists():
+        raise InputError(f"{root}: is not from a rerun. Choose another folder.")
     if not (folder / SWEEP.file).exists():
         folders.check_free(folder, overwrite)
     elif not overwrite:
@@ -144,7 +146,7 @@ def _run(unpacked: Unpacked, folder: Path, given: dict[Any, Any], tell: Progress
     else:
         files = tuple(check(study).files)
     code = [(argument, one, "") for argument, one in given.items()]
-    unpacked.check_read(files, folders.origin(study, folder, code)["files"])
+    unpacked.check_read(files, folders.origin(study, folder, code))
     return run(study, folder, overwrite=True, progress=tell, **given)
 
 
@@ -154,7 +156,7 @@ def _sweep(
     if not getattr(executor, "wait", True):
         raise InputError("executor: a rerun waits for its cases, so as to compare their figures")
     plan = make_plan(unpacked.sweep(controllers), lambda *count: tell("Checking", *count))
-    unpacked.check_read(plan.inputs, plan.origin.record()["files"])
+    unpacked.check_read(plan.inputs, plan.origin.record())
     folder = Folder(path)
     with locked(path):  # a record that is kept would be compared with itself
         for key in folder.recorded():

@@ -65,7 +65,9 @@ class Rerun:
             "only new": "Only in the new one",
         }
         parts = [
-            f"{text}: {counts[remark]:,}." for remark, text in words.items() if remark in counts
+            f"{text}: {counts.get(remark, 0):,}."
+            for remark, text in words.items()
+            if remark in counts or remark == "differs"
         ]
         return " ".join(["The figures do not agree.", f"Compared: {self.compared:,}.", *parts])
 

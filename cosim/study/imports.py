@@ -5,12 +5,15 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
 from importlib.util import find_spec
 from pathlib import Path
 
 from cosim.failures import OUR_PACKAGES, is_users
+
+_ALWAYS_THERE = {*OUR_PACKAGES, "scenarios", *sys.stdlib_module_names, "__main__"}
 
 
 class Imports:
@@ -30,7 +33,7 @@ class Imports:
 
     def add_module(self, name: str, beside: Path | None = None) -> None:
         top, *inner = name.split(".")
-        if not top.isidentifier() or top in (*OUR_PACKAGES, *sys.stdlib_module_names, "__main__"):
+        if not top.isidentifier() or top in _ALWAYS_THERE:
             return
         specs = [PathFinder.find_spec(top, [str(beside)])] if beside else []
         with suppress(ValueError):  # it is loaded, but from no file
@@ -38,8 +41,7 @@ class Imports:
         for spec in filter(None, specs):
             places = [*(spec.submodule_search_locations or [spec.origin or ""])]
             if not all(map(is_users, places)) or not all(Path(p).exists() for p in places):
-                with suppress(PackageNotFoundError):
-                    self.libraries[top] = self.libraries.get(top) or version(top)
+                self.libraries |= _versions(top)
                 return
             self.names[top] = None
             searched = {Path(entry).resolve() for entry in sys.path}
@@ -60,6 +62,15 @@ class Imports:
             self.files[file] = None
             for name in _imported(file, package):
                 self.add_module(name, beside)
+
+
+@cache
+def _versions(module: str) -> dict[str, str]:
+    """Of the installed packages that provide a module, which may have other names than it."""
+    try:
+        return {module: version(module)}
+    except PackageNotFoundError:
+        return {name: version(name) for name in packages_distributions().get(module, ())}
 
 
 def _parent(name: str) -> str:

@@ -39,11 +39,11 @@ def _paths(value: Any, place: Place) -> Iterator[tuple[Place, Path]]:
     elif isinstance(value, list | tuple):
         for index, inner in enumerate(value):
             yield from _paths(inner, (*place, index))
-    elif isinstance(value, str) and _is_option(place) and Path(value).suffix and _is_file(value):
+    elif isinstance(value, str) and is_option(place) and Path(value).suffix and _is_file(value):
         yield place, Path(value).resolve()
 
 
-def _is_option(place: Place) -> bool:
+def is_option(place: Place) -> bool:
     """Whether the user's own code gives this key its meaning."""
     is_of_asset = place[0] in ("loads", "generators") and place[2:3] == ("options",)
     return is_of_asset or place[:2] in (("control", "options"), ("homes", "devices"))

@@ -11,7 +11,7 @@ from typing import Any
 from cosim.files.hashes import file_hashes
 from cosim.study.document import read_document
 from cosim.study.imports import Imports
-from cosim.study.paths import Place, Role, named_paths, role
+from cosim.study.paths import Place, Role, is_option, named_paths, role
 from cosim.study.saved import SavedStudy
 
 
@@ -36,7 +36,7 @@ class Sources:
                 self.imports.add_file(path)
             elif found == "hub" and path.is_file():
                 self._files |= dict.fromkeys(read_document(path).files)
-            elif "options" in place or "devices" in place:
+            elif is_option(place):
                 self._files[path] = None
         if (module := controller_module_name(study)) and module not in self._modules:
             self._modules.add(module)

@@ -43,6 +43,8 @@ class SweepOrigin:
         """The manifest's ``origin``."""
         record = self.sources.record(self._base())
         record["design_files"] = [[*at, str(path)] for at, path in sorted(self._files.items())]
+        if isinstance(self._source.study, Path):
+            record["study_file"] = str(self._source.study)
         is_whole = record["study"]["toml"] and not record["study"]["unset"]
         has_file = is_whole and not self._source.controllers
         return record | {"sweep_toml": self._as_toml() if has_file else None}
@@ -98,7 +100,8 @@ def write_files(folder: Path, origin: dict[str, Any], earlier: Mapping[str, Any]
     origin["folder"] = str(folder)
     texts, old = saved_texts(origin), saved_texts(earlier)
     has_study = write_beside(folder / STUDY_FILE, texts[STUDY_FILE], old[STUDY_FILE])
-    text = texts[SWEEP_FILE] if has_study else None
+    is_base = origin.get("study_file") == str(folder / STUDY_FILE)  # the user has edited ours
+    text = texts[SWEEP_FILE] if has_study or is_base else None
     has_sweep = write_beside(folder / SWEEP_FILE, text, old[SWEEP_FILE])
     origin["written"] = [STUDY_FILE] * has_study + [SWEEP_FILE] * has_sweep
 

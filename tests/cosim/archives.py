@@ -6,6 +6,7 @@ import shutil
 import zipfile
 
 import cosim
+from cosim.sweep._case import run_case
 from tests.cosim import runs
 
 TINY = runs.QUICK | {
@@ -25,6 +26,15 @@ grid.import_per_kwh = 0.25
 loads.house.p_kw = { file = "load.csv", column = "kw" }
 predictive.enabled = false
 """
+
+
+class InProcess:
+    """An executor that saves the start of a worker."""
+
+    def run(self, tasks, folder, ended):
+        for task in tasks:
+            folder.write(record := run_case(task))
+            ended(record)
 
 
 def write(folder, files):

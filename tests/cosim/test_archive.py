@@ -22,6 +22,7 @@ from tests.cosim import events, examples
 from tests.cosim.archives import (
     HUB,
     TINY,
+    InProcess,
     hub_project,
     members,
     packed_and_deleted,
@@ -37,10 +38,12 @@ from cosim.control import Commands, Controller
 from archived_helpers.levels import LOW_DEGC
 
 class Mine(Controller):
-    def __init__(self, plant, table=None, more_k=0):
+    def __init__(self, plant, table=None, more_k=0, log=None):
         super().__init__(plant)
         self.more_k = more_k + float((Path(__file__).parent / "data" / "gain.txt").read_text())
         self.more_k += float(Path(table).read_text()) if table else 0
+        if log:
+            Path(log).write_text("began")
 
     def decide(self, measured, forecast):
         return Commands(tank_setpoint_degc=LOW_DEGC + self.more_k)
@@ -91,17 +94,18 @@ def test_five_named_cases_on_the_street_give_the_same_table_without_the_original
         'time = { start = "2017-02-09 16:00", days = 0.125, step_minutes = 60, warm_up_days = 1 }',
         "sweeps/five.toml": f'study = "../street.toml"\n{cases}loads.shop.series = "../b/kw.csv"',
         "a/kw.csv": series(1),
-        "b/kw.csv": series(9),
+        "b/kw.csv": series(50),
     }
     write(project, files)
-    sweep = cosim.run_sweep("sweeps/five.toml", "out", executor=Local(1), report=False)
+    sweep = cosim.run_sweep("sweeps/five.toml", "out", executor=InProcess(), report=False)
     stored = sweep.cases
-    assert stored["peak_kw"].iloc[-1] > 9 > stored["peak_kw"].iloc[0] - 9
+    assert stored["peak_kw"].iloc[-1] > stored["peak_kw"].iloc[0] + 30
     saved = cosim.run_sweep("out/sweep.toml", "out", report=False)  # every case is there already
     assert saved.cases["key"].tolist() == stored["key"].tolist()
 
-    new = again(sweep, project, monkeypatch, executor=Local(1)).result
-    pd.testing.assert_frame_equal(new.cases, stored, check_exact=True)
+    new = again(sweep, project, monkeypatch, executor=InProcess()).result
+    tables = (table.drop(columns="loads.shop.series") for table in (new.cases, stored))  # a path
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
 
 
 def test_a_run_with_files_of_many_kinds_and_a_companion(project, monkeypatch):
@@ -138,7 +142,9 @@ def test_a_run_with_files_of_many_kinds_and_a_companion(project, monkeypatch):
 
 def test_a_controller_comes_with_its_modules_and_its_data(project, monkeypatch):
     write(project, CODE)
-    result = cosim.run(tiny(OWN | {"control.options.table": "table.txt"}), "out")
+    result = cosim.run(
+        tiny(OWN | {"control.options": {"table": "table.txt", "log": "a.log"}}), "out"
+    )
     assert result.homes["tank_setpoint_degc"].eq(61).all()
     cosim.archive(result, "../first.zip")
     assert {n.removeprefix("inputs/") for n in members("../first.zip")} == {

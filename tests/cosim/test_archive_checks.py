@@ -18,8 +18,16 @@ from cosim.archives._figures import Case, compare
 from cosim.cli import main
 from cosim.files import zips
 from cosim.files.locks import locked, locked_file
-from cosim.sweep import Local
-from tests.cosim.archives import altered, hub_project, members, series, tiny, write, zipped
+from tests.cosim.archives import (
+    InProcess,
+    altered,
+    hub_project,
+    members,
+    series,
+    tiny,
+    write,
+    zipped,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 MARKING = "from pathlib import Path\nPath('imported').touch()\n"
@@ -267,11 +275,17 @@ def test_outputs_are_protected(hub, tmp_path, command):
     for out, overwrite, fault in (
         (result, True, "holds the figures to compare with"),
         (write(tmp_path / "mine", {"thesis.tex": ""}), True, "holds other files"),
+        (write(tmp_path / "hidden", {".archive/mine": ""}), True, "is not from a rerun"),
         (cosim.rerun(hub, "again").result.folder, False, "holds a result"),
     ):
         with pytest.raises(InputError, match=fault):
             cosim.rerun(result, out, overwrite=overwrite)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["again", "mine", "one.zip"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "again",
+        "hidden",
+        "mine",
+        "one.zip",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -291,14 +305,15 @@ def test_what_the_first_release_stored_is_packed_and_runs(tmp_path, monkeypatch,
         path.with_suffix("").write_bytes(lzma.decompress(path.read_bytes()))
     monkeypatch.chdir("old")
     file = cosim.archive(name, "../one.zip")
+    by_its_file = None if "sweep" in name else cosim.run(f"studies/{name}.toml", "now").summary
     monkeypatch.chdir(tmp_path)
     shutil.rmtree("old")
-    outcome = cosim.rerun(file, "again", executor=Local(1))
+    outcome = cosim.rerun(file, "again", executor=InProcess())
     assert "rebuilt from its manifest" in outcome.notes[0]
     assert outcome.source_differs
     assert outcome.compared > (outcome.differences["remark"] == "differs").sum() + 10
     assert "not complete" not in set(outcome.differences["remark"])
-    print(outcome.verdict, outcome.notes, outcome.first_differences())
+    assert by_its_file is None or outcome.result.summary == by_its_file
 
 
 def test_the_version_is_one_everywhere_and_shows_without_the_libraries():
