@@ -100,14 +100,13 @@ def test_five_named_cases_on_the_street_give_the_same_table_without_the_original
     sweep = cosim.run_sweep("sweeps/five.toml", "out", executor=InProcess(), report=False)
     stored = sweep.cases
     assert stored["peak_kw"].iloc[-1] > stored["peak_kw"].iloc[0] + 30
-    saved = cosim.run_sweep("out/sweep.toml", "out", report=False)  # every case is there already
-    assert saved.cases["key"].tolist() == stored["key"].tolist()
 
     new = again(sweep, project, monkeypatch, executor=InProcess()).result
     tables = (table.drop(columns="loads.shop.series") for table in (new.cases, stored))  # a path
     pd.testing.assert_frame_equal(*tables, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_run_with_files_of_many_kinds_and_a_companion(project, monkeypatch):
     shutil.copytree(examples.EXAMPLES / "own_feeder" / "tables", project / "feeder")
     hubs = {
@@ -157,19 +156,38 @@ def test_a_controller_comes_with_its_modules_and_its_data(project, monkeypatch):
     assert sys.modules["archived_helpers.levels"] is loaded
 
 
-@pytest.mark.parametrize("name", ["archived_helpers/base.py", "archived_mine.py", "kw.csv"])
-def test_an_input_that_changed_or_vanished_is_refused(project, name):
+def test_an_input_that_changed_or_vanished_is_refused(project):
     write(project, CODE | {"kw.csv": series(1)})
     cosim.run(tiny(OWN | {"loads.shop": {"bus": 6, "series": "kw.csv"}}), "out")
-    (project / name).write_text((project / name).read_text() + "\n")
-    with pytest.raises(InputError, match=f"{name}: has changed. Its SHA-256 was"):
-        cosim.archive("out", "one.zip")
-    (project / name).unlink()
-    with pytest.raises(InputError, match=f"{name}: is missing"):
-        cosim.rerun("out", "again", run_code=True)
+    for name in ("archived_helpers/base.py", "archived_mine.py", "kw.csv"):
+        (project / name).write_text((project / name).read_text() + "\n")
+        with pytest.raises(InputError, match=f"{name}: has changed. Its SHA-256 was"):
+            cosim.archive("out", "one.zip")
+        (project / name).unlink()
+        with pytest.raises(InputError, match=f"{name}: is missing"):
+            cosim.rerun("out", "again", run_code=True)
     assert not {"one.zip", "again"} & {path.name for path in project.iterdir()}
 
 
+def test_a_sweep_holds_a_file_that_gives_its_cases_from_any_folder(project, monkeypatch):
+    write(hub_project(project), {"b/load.csv": series(5, ["2017-02-09"])})
+    key, options = "hub.loads.house.p_kw.file", {"executor": InProcess(), "report": False}
+    question = {"baseline": {key: "b/load.csv"}}
+    vary = {key: ["load.csv", "b/load.csv"]}
+    sweep = cosim.run_sweep("site.toml", "out", vary=vary, question=question, **options)
+    monkeypatch.chdir(project.parent)
+    saved = cosim.run_sweep(project / "out/sweep.toml", "other", **options)
+    assert saved.cases["key"].tolist() == sweep.cases["key"].tolist()
+    assert saved.cases["cost"].tolist() == pytest.approx([12, 30])  # 24 h at 0.25, of 2 and 5 kW
+
+    record = project / "out/cases" / f"{sweep.cases['key'][0]}.json"
+    record.write_text(json.dumps({"key": record.stem, "status": "failed", "reason": "it broke"}))
+    outcome = cosim.rerun(project / "out", "again", executor=InProcess())
+    assert not outcome.agrees
+    assert outcome.differences[["stored", "new"]].to_numpy().tolist() == [["failed", "complete"]]
+
+
+@pytest.mark.slow
 def test_code_from_python_is_packed_if_a_module_holds_it(project, monkeypatch):
     write(project, CODE)
     with monkeypatch.context() as patch:
