@@ -40,7 +40,8 @@ class Inputs:
         self.bundled: dict[Path, str] = {}
         """The names of those that are not packed."""
         self.unverified: list[Path] = []
-        self._folder, self._old_folder = stored.found.folder, Path(stored.origin["folder"])
+        self._folder = stored.found.folder
+        self._old_folder = Path(stored.origin.get("folder", self._folder))
         faults = [f for path, sha in stored.inputs.items() if (f := self._find(path, sha, stored))]
         if faults:
             raise InputError(

@@ -11,7 +11,6 @@ from cosim.errors import InputError
 from cosim.files.atomic import clear_drafts, write_json
 from cosim.files.locks import locked, output_errors
 from cosim.files.manifests import SWEEP
-from cosim.sweep._origin import write_files
 from cosim.sweep._task import Record
 
 _OTHER_TWINS = (
@@ -44,11 +43,7 @@ class Folder:
             if not os.access(self.path, os.W_OK):
                 raise InputError(f"{self.path}: cannot take the sweep: it is not writable")
             clear_drafts(self.path)
-            earlier = self.manifest() if (self.path / SWEEP.file).exists() else {}
-            self.write_manifest(manifest)  # first, since a folder without one is not ours
-            if "origin" in manifest:
-                write_files(self.path, manifest["origin"], earlier.get("origin", {}))
-                self.write_manifest(manifest)
+            self.write_manifest(manifest)
             (self.path / "cases").mkdir(exist_ok=True)
             yield
 

@@ -19,6 +19,7 @@ from cosim.sweep._hosting_limits import Search
 from cosim.sweep._keys import code_version
 from cosim.sweep._load import load_source
 from cosim.sweep._local import Local
+from cosim.sweep._origin import write_files
 from cosim.sweep._plan import Plan, make_plan
 from cosim.sweep._sharing import discard_shared_homes, with_shared_homes
 from cosim.sweep._slurm import Slurm, keys_in_the_queue
@@ -103,7 +104,10 @@ def run_plan(
             f"{folder.path}: Slurm jobs are at work there. Pass --slurm, or cancel them first."
         )
     manifest = _manifest(plan)
+    earlier = folder.manifest() if (folder.path / SWEEP.file).exists() else {}
     with folder.claimed(manifest):
+        write_files(folder.path, manifest["origin"], earlier.get("origin", {}))
+        folder.write_manifest(manifest)
         if tasks and not isinstance(executor, Slurm):
             folder.clear_drafts_of_cases()
         try:

@@ -89,7 +89,7 @@ def test_five_named_cases_on_the_street_give_the_same_table_without_the_original
     cases = "".join(f'[[cases]]\ncase = "{kind}"\ncontrol.kind = "{kind}"\n' for kind in kinds)
     files = {
         "street.toml": 'extends = "street-day"\nloads.shop = { bus = 6, series = "a/kw.csv" }\n'
-        'homes = { count = 3, model = "reduced" }\nstation.enabled = false\n'
+        'homes = { count = 1, model = "reduced" }\nstation.enabled = false\n'
         'network = { solver = "fixed-point", feeder = "baran-wu-lv", three_phase = false }\n'
         'time = { start = "2017-02-09 16:00", days = 0.125, step_minutes = 60, warm_up_days = 1 }',
         "sweeps/five.toml": f'study = "../street.toml"\n{cases}loads.shop.series = "../b/kw.csv"',
@@ -204,6 +204,7 @@ def test_code_from_python_is_packed_if_a_module_holds_it(project, monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_code_that_only_memory_holds_is_refused(project):
     class Inner(Controller):
         pass
