@@ -14,6 +14,9 @@ from cosim.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
     from cosim import plot
+    from cosim.archives.pack import archive
+    from cosim.archives.repeat import rerun
+    from cosim.archives.verdict import Rerun
     from cosim.reinforcement.run import reinforce
     from cosim.report import compare
     from cosim.report.comparison import burden
@@ -25,13 +28,17 @@ if TYPE_CHECKING:
     from cosim.sweep.result import Sweep, open_sweep
     from cosim.sweep.run import run_sweep
 
+__version__ = "0.1.0"
+
 _keep_old_module_names()
 
 # Each name is imported when first used, so that the command line starts at once.
 _MODULES = {
+    "Rerun": "cosim.archives.verdict",
     "Result": "cosim.results.result",
     "Study": "cosim.study.schema",
     "Sweep": "cosim.sweep.result",
+    "archive": "cosim.archives.pack",
     "burden": "cosim.report.comparison",
     "check": "cosim.simulation.check",
     "compare": "cosim.report",
@@ -39,16 +46,19 @@ _MODULES = {
     "open_result": "cosim.results.result",
     "open_sweep": "cosim.sweep.result",
     "reinforce": "cosim.reinforcement.run",
+    "rerun": "cosim.archives.repeat",
     "run": "cosim.runner",
     "run_sweep": "cosim.sweep.run",
 }
 
 __all__ = [
     "InputError",
+    "Rerun",
     "Result",
     "SimulationError",
     "Study",
     "Sweep",
+    "archive",
     "burden",
     "check",
     "compare",
@@ -57,6 +67,7 @@ __all__ = [
     "open_sweep",
     "plot",
     "reinforce",
+    "rerun",
     "run",
     "run_sweep",
 ]

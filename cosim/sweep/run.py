@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from cosim.assets.fitting import Fits
 from cosim.errors import InputError
+from cosim.files.hashes import source_hash
 from cosim.files.manifests import SWEEP
 from cosim.sweep._estimate import START_S
 from cosim.sweep._folder import Folder
@@ -19,6 +20,7 @@ from cosim.sweep._hosting_limits import Search
 from cosim.sweep._keys import code_version
 from cosim.sweep._load import load_source
 from cosim.sweep._local import Local
+from cosim.sweep._origin import write_files
 from cosim.sweep._plan import Plan, make_plan
 from cosim.sweep._sharing import discard_shared_homes, with_shared_homes
 from cosim.sweep._slurm import Slurm, keys_in_the_queue
@@ -82,10 +84,22 @@ def run_sweep(
     Raises ``InputError`` before any case runs if one is not valid. A case that fails raises
     nothing: its row holds the reason.
     """
-    folder, executor = Folder(out), executor or Local()
+    folder = Folder(out)
     tell = progress or (lambda _: None)
     folder.check_usable()
     plan = _plan(study, keys | {"vary": vary, "set": overrides, "controller": controller}, tell)
+    return run_plan(plan, folder, executor or Local(), tell, retry_failed, report)
+
+
+def run_plan(
+    plan: Plan,
+    folder: Folder,
+    executor: Executor,
+    tell: Callable[[Progress], None],
+    retry_failed: bool = False,
+    report: bool = True,
+) -> Sweep:
+    """The part of ``run_sweep`` that follows the checking of its cases."""
     plan.search(cache(folder.read))
     tasks, found = _left_to_do(plan, folder, retry_failed)
     if tasks and plan.refusal and isinstance(executor, Local):
@@ -94,11 +108,15 @@ def run_sweep(
         raise InputError(
             f"{folder.path}: Slurm jobs are at work there. Pass --slurm, or cancel them first."
         )
-    with folder.claimed(_manifest(plan)):
+    manifest = _manifest(plan)
+    earlier = folder.manifest() if (folder.path / SWEEP.file).exists() else {}
+    with folder.claimed(manifest):
+        write_files(folder.path, manifest["origin"], earlier.get("origin", {}))
+        folder.write_manifest(manifest)
         if tasks and not isinstance(executor, Slurm):
             folder.clear_drafts_of_cases()
         try:
-            _run_rounds(plan, folder, executor, tasks, found, retry_failed, tell)
+            _run_rounds(plan, manifest, folder, executor, tasks, found, retry_failed, tell)
             discard_shared_homes(plan.tasks, folder)
         finally:
             sweep = open_sweep(folder.path)
@@ -111,6 +129,7 @@ def run_sweep(
 
 def _run_rounds(
     plan: Plan,
+    manifest: dict[str, Any],
     folder: Folder,
     executor: Executor,
     tasks: list[Task],
@@ -133,7 +152,7 @@ def _run_rounds(
             run(tasks, folder, counter.ended, *only_local)
             if not plan.search(read := cache(folder.read)):
                 return
-            folder.write_manifest(_manifest(plan))
+            folder.write_manifest(manifest | {"notes": plan.notes, "cases": plan.rows})
             left, found = _left_to_do(plan, folder, retry_failed)
             found += [r for task in left if task.key in started and (r := read(task.key))]
             tasks = [task for task in left if task.key not in started]
@@ -166,6 +185,9 @@ def _left_to_do(
 
 def _manifest(plan: Plan) -> dict[str, Any]:
     return SWEEP.begin("sweep", code=code_version()) | {
+        "inputs": plan.inputs,
+        "source_sha256": source_hash(),
+        "origin": plan.origin.record(),
         "name": plan.name,
         "design": plan.design.model_dump(by_alias=True),
         "first_study": plan.first_study,
