@@ -18,7 +18,7 @@ from cosim.errors import InputError
 from cosim.files.atomic import drafted
 from cosim.files.locks import locked, output_errors
 from cosim.files.manifests import ARCHIVE, RUN, SWEEP
-from cosim.report.page import csv_field
+from cosim.report.tables import csv_field
 from cosim.results import folder as folders
 from cosim.results.result import Result
 from cosim.runner import run

@@ -1,7 +1,6 @@
 """What a rerun found."""
 
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from cosim.archives._figures import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from cosim.archives._index import SOURCE
+from cosim.brief import Brief, Summary
 from cosim.results.folder import UNPACKED
 from cosim.results.result import Result
 from cosim.sweep.result import Sweep
@@ -18,7 +18,7 @@ _HASH_LENGTH, _HASH_SHOWN = 64, 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Rerun:
+class Rerun(Brief):
     """A new run or sweep, set against the figures that were stored."""
 
     result: Result | Sweep
@@ -99,15 +99,13 @@ class Rerun:
             f"{len(self.versions)} versions differ, in {self.result.folder}>"
         )
 
-    def _repr_html_(self) -> str:
+    def _brief(self) -> Summary:
         table = self.first_differences()
-        html = f"<p><b>{escape(self.result.name)}</b>: {escape(self.verdict)}</p>"
-        if not table.empty:
-            html += table.to_html(index=False, escape=True)
-        if (more := len(self.differences) - len(table)) > 0:
-            html += f"<p>{more:,} more are in <code>differences</code>.</p>"
-        items = "".join(f"<li>{escape(line)}</li>" for line in (*self.version_lines(), *self.notes))
-        return f"{html}<ul>{items}</ul>"
+        more = len(self.differences) - len(table)
+        sentences = [self.verdict, *self.version_lines(), *self.notes]
+        sentences.append(f"{more:,} more differences are in .differences." * (more > 0))
+        title = f"Rerun of {self.result.name}"
+        return Summary(title, sentences, list(table), table.to_numpy().tolist())
 
 
 def _cell(value: Any) -> str:
