@@ -71,7 +71,6 @@ def on_axes(chart: Chart, given: Axes | Sequence[Axes]) -> Figure:
     if len(axes) == 1 < count and (place := axes[0].get_subplotspec()):
         holder, places = axes[0].figure, place.subgridspec(count, 1)
         axes[0].set_subplotspec(places[0])
-        axes[0].tick_params(labelbottom=False)
         axes += [holder.add_subplot(places[row], sharex=axes[0]) for row in range(1, count)]
         for ax in axes[:-1]:
             ax.tick_params(labelbottom=False)
@@ -79,7 +78,10 @@ def on_axes(chart: Chart, given: Axes | Sequence[Axes]) -> Figure:
         raise InputError(f"{chart.name}: has {count} panels; found {len(axes)} axes")
     painter = _draw(chart, axes)
     if painter.legend:
-        axes[0].legend(**_legend(painter, _size_pt(axes[0])[0]) | {"ncols": 1})
+        has_title = bool(chart.mark or panel_headings(chart.figure))
+        above: Any = {"bbox_to_anchor": (0.5, 1), "borderaxespad": 1.8 if has_title else 0.1}
+        entries = _legend(painter, _size_pt(axes[0])[0])
+        axes[0].legend(loc="lower center", frameon=False, **above, **entries)
     return axes[0].figure.figure
 
 
