@@ -152,7 +152,15 @@ def test_findings_name_what_got_worse_and_the_stores_that_were_run_down(runs):
     assert re.search("What gets worse: discomfort", report.text)
     assert "10.0 kWh less heat in the tanks" in report.text
     assert "heat-pump electricity −8 kWh as metered, −4 settled" in report.text
-    assert ["Peak demand", "kW", "14.0", "4.0", "-10.0"] in report.tables["Main indicators"]
+    assert [
+        "Peak demand",
+        "kW",
+        "14.0",
+        "4.0",
+        "-10.0",
+        "better",
+        "Feeder and load",
+    ] in report.tables["Main indicators"]
 
 
 def test_a_saving_on_bills_that_comes_from_colder_tanks_is_named(runs):
@@ -266,7 +274,7 @@ def test_every_indicator_has_a_title_and_unit_and_unknown_ones_keep_their_key(tm
     assert {(describe(key).group, result.summary[key]) for key in set(result.summary) - shown} == {
         (group, None) for group in ("Declared events", "Operator's schemes")
     }
-    assert ["Net present value, mean home, settled", "GBP", "1234.0"] in report.tables[
+    assert ["Net present value, mean home, settled", "GBP", "1234.0", "", "Money"] in report.tables[
         "Main indicators"
     ]
     assert "extrapolated from 0.25 simulated days" in report.text
