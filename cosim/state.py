@@ -23,7 +23,7 @@ class Stateful:
         return "STATE" in vars(type(self)) and all(getattr(p, "can_snapshot", True) for p in parts)
 
     def snapshot(self) -> dict[str, Any]:
-        """It is not a copy, so it holds only until the next step."""
+        """The attributes in ``STATE``. They are not copied, so hold only until the next step."""
         return {
             name: value if (parts := _parts(value)) is None else [part.snapshot() for part in parts]
             for name, value in self._state().items()

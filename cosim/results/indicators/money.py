@@ -1,4 +1,4 @@
-"""Yearly bills, a home's NPV and payback, and the cost of hydrogen. See docs/home-year.md."""
+"""Yearly bills, a home's NPV and payback, and the cost of hydrogen. See docs/economics.md."""
 
 from typing import Any
 
