@@ -3,6 +3,8 @@ site_name: community-cosim
 strict: true
 use_directory_urls: false # so that site/index.html opens without a server
 
+exclude_docs: runs/ # which the tutorial writes
+
 validation:
   omitted_files: warn
   absolute_links: warn

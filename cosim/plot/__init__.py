@@ -1,8 +1,6 @@
 """The charts of a report as matplotlib figures, with their data, and its main table as LaTeX.
 
->>> figures = cosim.plot.Figures(["runs/none", "runs/optimal"])  # doctest: +SKIP
->>> figures.draw("voltage-envelope")  # doctest: +SKIP
->>> figures.save("figures")  # doctest: +SKIP
+``Figures`` reads the results once and draws any chart by name. ``draw`` and ``save`` are shortcuts.
 """
 
 from cosim.plot._figures import COLUMN_MM, Figures, Source, draw, save

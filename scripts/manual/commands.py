@@ -40,6 +40,6 @@ def _meaning(parameter):
     text = re.sub(r"(?<![`\w])--[a-z-]+", r"`\g<0>`", text)
     if parameter.required and parameter.param_type_name == "option":
         return f"{text} Required."
-    if parameter.default is None or parameter.default is False:
+    if parameter.default in (None, "") or parameter.default is False:
         return text
     return f"{text} Default: `{parameter.default}`."
