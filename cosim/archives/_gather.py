@@ -1,13 +1,15 @@
 """Lay out the members of an archive in a folder, from a stored run or sweep."""
 
 import json
+import os
+import re
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cosim.archives._figures import Case, figures_of, with_names
-from cosim.archives._index import Index
+from cosim.archives._index import GivenCode, Index
 from cosim.archives._inputs import Inputs, sha256
 from cosim.archives._references import mended
 from cosim.archives._stored import Stored, read_stored, resolved_study, versions_of
@@ -16,8 +18,11 @@ from cosim.files.hashes import file_hashes
 from cosim.files.manifests import ARCHIVE
 from cosim.files.zips import check_names, check_size
 from cosim.study.document import listed
-from cosim.study.saved import STUDY_FILE, SavedStudy
+from cosim.study.saved import STUDY_FILE, SavedStudy, mapped, values_in
 from cosim.sweep.result import Sweep
+
+_FULL_PATH = re.compile(r"(~|[A-Za-z]:)?[/\\][^\0]+")
+_DESIGN_TABLES = ("fixed", "set", "vary", "cases")
 
 
 def gather(folder: Path, root: Path, include: Iterable[Path] = ()) -> dict[str, Path]:
@@ -66,18 +71,46 @@ def gather(folder: Path, root: Path, include: Iterable[Path] = ()) -> dict[str, 
         study_unset=study["unset"],
         modules=stored.origin["modules"],
         import_roots=list(map(inputs.member, stored.origin["import_roots"])),
-        given_code=stored.origin["given_code"],
+        given_code=[_with_members(given, inputs) for given in stored.origin["given_code"]],
         **_without_full_paths(stored, inputs, figures),
     )
+    index.notes += _notes_on_full_paths(index)
     (root / ARCHIVE.file).write_bytes(json.dumps(index.model_dump(), indent=1).encode())
     return sources
+
+
+def _with_members(given: dict[str, Any], inputs: Inputs) -> GivenCode:
+    members = {tuple(at): inputs.member(file) for at, file in given.get("files", ())}
+    keywords = mapped(given["keywords"], lambda at, value: members.get(at, value))
+    return GivenCode.model_validate(given | {"keywords": keywords, "keyword_paths": [*members]})
+
+
+def _is_full(value: Any) -> bool:
+    return isinstance(value, str) and bool(_FULL_PATH.fullmatch(value))
+
+
+def _notes_on_full_paths(index: Index) -> list[str]:
+    """Only the user's code knows whether it reads or writes such a folder or file."""
+    tables = [index.resolved_study, index.design]
+    tables += [{given.name: given.keywords} for given in index.given_code]
+    places = [at for table in tables for at, value in values_in(table) if _is_full(value)]
+    names = ([part for part in at if isinstance(part, str)] for at in places)
+    keys = dict.fromkeys(".".join(n[1:] if n[0] in _DESIGN_TABLES else n) for n in names)
+    note = (
+        "These keys hold a full path that is left as it is, so a rerun looks for it outside the "
+        f"archive: {listed([*keys])}."
+    )
+    return [note] if keys else []
 
 
 def _without_full_paths(stored: Stored, inputs: Inputs, figures: dict[str, Case]) -> dict[str, Any]:
     """The design, the study and the cases. A relative path stays, as the name of its case."""
     files = stored.origin.get("design_files", [])
     members = {path: inputs.member(path) for path in stored.origin["roles"]}
-    members |= {text: inputs.member(path) for *_, text, path in files if Path(text).is_absolute()}
+    members |= {text: inputs.member(path) for *_, text, path in files if _is_full(text)}
+    for _, text in values_in(resolved_study(stored.found)):  # an option stands as it was typed
+        if _is_full(text) and (file := os.path.realpath(os.path.expanduser(text))) in members:  # noqa: PTH111
+            members.setdefault(text, members[file])
 
     is_sweep = isinstance(stored.found, Sweep)
     design = stored.found.manifest["design"] | {"study": STUDY_FILE} if is_sweep else None

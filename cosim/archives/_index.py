@@ -19,6 +19,8 @@ class GivenCode(BaseModel):
     module: str
     name: str
     keywords: dict[str, Any] | None
+    keyword_paths: list[list[str | int]] = []
+    """The keywords that name a member."""
     sha256: str
 
 

@@ -129,10 +129,12 @@ def _name_if_bundled(path: Path, sha: str) -> str | None:
 def _tops(paths: Iterable[Path]) -> dict[Path, str]:
     """Files keep their places beside each other, under the deepest folder that they share.
 
-    Those that share only the root or a drive are kept apart, so that no full path shows.
+    Those that share only the root or a drive are kept apart, so that no full path shows. So are
+    those in the home folder and the others, so that the user's name does not.
     """
+    home = Path(os.path.expanduser("~")).resolve()  # noqa: PTH111 (pathlib raises if there is none)
     groups = defaultdict(list)
     for path in paths:
-        groups[path.parent.parts[:2]].append(path.parent)
+        groups[path.parent.parts[:2], path.parent.is_relative_to(home)].append(path.parent)
     tops = sorted((Path(os.path.commonpath(group)) for group in groups.values()), reverse=True)
     return {top: "inputs" if len(tops) == 1 else f"inputs/{n}" for n, top in enumerate(tops, 1)}

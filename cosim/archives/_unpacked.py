@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cosim.archives._code import IMPORTED, code_among, code_of
+from cosim.archives._index import GivenCode
 from cosim.archives._inputs import sha256
 from cosim.archives._unpack import read_index
 from cosim.errors import InputError
@@ -15,8 +16,8 @@ from cosim.files.bundled import PREFIX, bundled_file, bundled_name
 from cosim.files.manifests import ARCHIVE
 from cosim.study.document import Document, dotted, read_toml
 from cosim.study.load import load_study
-from cosim.study.paths import is_option, named_paths, role
-from cosim.study.saved import STUDY_FILE, SavedStudy, text_of
+from cosim.study.paths import Place, is_option, named_paths, role
+from cosim.study.saved import STUDY_FILE, SavedStudy, mapped, text_of
 from cosim.sweep._load import Source
 from cosim.sweep._plan import studies_of
 from cosim.sweep._schema import Design
@@ -33,6 +34,14 @@ class Unpacked:
         self.root, self.source = root.resolve(), source
         self.index = read_index((root / ARCHIVE.file).read_bytes(), source)
         self.import_roots = [self._path(name, "import_roots") for name in self.index.import_roots]
+        self.given_code = list(map(self._located, self.index.given_code))
+
+    def _located(self, given: GivenCode) -> GivenCode:
+        def located(place: Place, value: Any) -> Any:
+            is_path = list(place) in given.keyword_paths
+            return str(self._path(str(value), dotted(place))) if is_path else value
+
+        return given.model_copy(update={"keywords": mapped(given.keywords, located)})
 
     def document(self) -> Document:
         index, label = self.index, f"{self.source}: {STUDY_FILE}"

@@ -68,12 +68,13 @@ def rerun(
         index = unpacked.index
         changed = unpacked.bundled_changes()
         with importing_from(unpacked.import_roots, index.modules):
-            loaded = [(given, load_given(given)) for given in index.given_code]
+            loaded = [(given, load_given(given)) for given in unpacked.given_code]
             notes = [
                 f"The {given.argument} {given.name} may not be quite the one that ran, which "
                 "had other values in memory than its file gives it."
                 for given, code in loaded
-                if provenance("code", code)["code_sha256"] != given.sha256
+                if not given.keyword_paths  # the hash takes in the paths as they were
+                and provenance("code", code)["code_sha256"] != given.sha256
             ]
             found: Result | Sweep
             if index.kind == "run":

@@ -134,9 +134,14 @@ def discard_partial(folder: Path) -> None:
 
 
 def _own_files(folder: Path) -> list[str] | None:
+    """A study file that was edited or replaced has become the user's."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
-        return [Path(name).name for name in manifest["files"]]
+        names = [Path(name).name for name in manifest["files"]]
+        is_there = STUDY_FILE in names and (folder / STUDY_FILE).is_file()
+        if is_there and text_of(folder / STUDY_FILE) != manifest["origin"]["study"]["toml"]:
+            names.remove(STUDY_FILE)
+        return names
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

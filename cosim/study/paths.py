@@ -39,8 +39,16 @@ def _paths(value: Any, place: Place) -> Iterator[tuple[Place, Path]]:
     elif isinstance(value, list | tuple):
         for index, inner in enumerate(value):
             yield from _paths(inner, (*place, index))
-    elif isinstance(value, str) and is_option(place) and Path(value).suffix and _is_file(value):
-        yield place, Path(value).resolve()
+    elif isinstance(value, str) and is_option(place) and (path := file_named_by(value)):
+        yield place, path
+
+
+def file_named_by(option: Any) -> Path | None:
+    """A bare word is not taken for a file that happens to have its name."""
+    if not isinstance(option, str) or "\0" in option:
+        return None
+    path = Path(os.path.expanduser(option))  # noqa: PTH111 (pathlib raises for an unknown user)
+    return path.resolve() if (path.suffix or path.is_absolute()) and _is_file(str(path)) else None
 
 
 def is_option(place: Place) -> bool:

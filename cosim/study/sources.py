@@ -11,8 +11,8 @@ from typing import Any
 from cosim.files.hashes import file_hashes
 from cosim.study.document import read_document
 from cosim.study.imports import Imports
-from cosim.study.paths import Place, Role, is_option, named_paths, role
-from cosim.study.saved import SavedStudy
+from cosim.study.paths import Place, Role, file_named_by, is_option, named_paths, role
+from cosim.study.saved import SavedStudy, values_in
 
 
 class Sources:
@@ -52,6 +52,13 @@ class Sources:
         else:
             entry |= {"module": inner.__module__, "name": inner.__name__, "keywords": keywords}
             self.imports.add_module(inner.__module__)
+            files = {
+                at: file for at, value in values_in(keywords) if (file := file_named_by(value))
+            }
+            entry["files"] = [[list(at), str(file)] for at, file in files.items()]
+            for file in files.values():
+                self._files[file] = None
+                self.roles.setdefault(file, "data")
         self._given.append(entry)
 
     def record(self, saved: SavedStudy) -> dict[str, Any]:

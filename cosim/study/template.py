@@ -26,8 +26,11 @@ def write_study(study: BaseModel, path: Path) -> None:
 
 
 def as_toml(tables: dict[str, Any], header: str = _HEADER, folder: Path | None = None) -> str:
-    """Keys that are None are left out, and paths within ``folder`` start from it."""
-    return header + tomli_w.dumps(_for_toml(tables, folder))
+    """Keys that are None are left out, and paths within ``folder`` start from it.
+
+    Raises ``TypeError`` or ``ValueError`` for what TOML cannot hold, as a path that is not UTF-8.
+    """
+    return (header + tomli_w.dumps(_for_toml(tables, folder))).encode().decode()
 
 
 def _for_toml(value: Any, folder: Path | None) -> Any:

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -50,6 +51,16 @@ class Mine(Controller):
 
 def join(world, entities):
     pass
+"""
+TAKES_ANY = """
+from cosim.control import Commands, Controller
+
+class Mine(Controller):
+    def __init__(self, plant, **options):
+        super().__init__(plant)
+
+    def decide(self, measured, forecast):
+        return Commands()
 """
 CODE = {
     "archived_mine.py": CONTROLLER,
@@ -156,6 +167,35 @@ def test_a_controller_comes_with_its_modules_and_its_data(project, monkeypatch):
     assert sys.modules["archived_helpers.levels"] is loaded
 
 
+def test_a_file_that_a_partial_names_is_packed_and_read_from_the_archive(project, monkeypatch):
+    write(project, CODE)
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(project)
+        mine = importlib.import_module("archived_mine").Mine
+        result = cosim.run(tiny(), "out", controller=partial(mine, table=f"{project}/table.txt"))
+    again(result, project, monkeypatch, run_code=True)
+
+
+def test_a_full_path_in_an_option_is_replaced_or_told_of(project, monkeypatch):
+    write(project, {"mine.py": TAKES_ANY, "bare": "", "real/a.txt": "", "someone/b.txt": ""})
+    (project / "link").symlink_to("real")
+    monkeypatch.setenv("HOME", str(project / "someone"))
+    options = {"a": f"{project}/link/a.txt", "b": "~/b.txt", "c": f"{project}/bare"}
+    keys = {"control.file": "mine.py", "control.options": options | {"d": f"{project}/real"}}
+    packed = members(cosim.archive(cosim.run(tiny(OWN | keys), "out"), "one.zip"))
+    assert {"a.txt", "b.txt", "bare"} < {name.rpartition("/")[2] for name in packed}
+    assert b"someone" not in packed["archive.json"]
+    assert packed["archive.json"].count(str(project).encode()) == 1
+    [note] = json.loads(packed["archive.json"])["notes"]
+    assert note.endswith("outside the archive: control.options.d.")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_path_that_toml_cannot_hold_does_not_stop_a_run(project):
+    result = cosim.run(hub_project(project / os.fsdecode(b"caf\xe9")) / "site.toml", "out")
+    assert "study.toml was not written" in result.manifest["notes"][-1]
+
+
 def test_an_input_that_changed_or_vanished_is_refused(project):
     write(project, CODE | {"kw.csv": series(1)})
     cosim.run(tiny(OWN | {"loads.shop": {"bus": 6, "series": "kw.csv"}}), "out")
@@ -245,6 +285,8 @@ def test_a_study_file_that_is_not_ours_is_kept_and_one_that_was_edited_is_refuse
     (project / "out/study.toml").write_text("# mine")
     with pytest.raises(InputError, match=r"study\.toml: was edited"):
         cosim.archive("out", "one.zip")
+    cosim.run("site.toml", "out", overwrite=True)
+    assert (project / "out/study.toml").read_text() == "# mine"
 
     result.manifest["files"].remove("study.toml")  # as in a result of the first release
     (project / "out/manifest.json").write_text(json.dumps(result.manifest))
