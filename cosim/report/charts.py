@@ -76,7 +76,7 @@ def numbers(values: ArrayLike) -> list[Any]:
     array = np.asarray(values, dtype=float)
     finite = np.isfinite(array)
     largest = np.abs(array[finite]).max(initial=0.0)
-    rounded = np.round(array, max(0, 5 - int(np.log10(largest or 1)))).astype(object)
+    rounded = np.round(array, min(9, max(0, 5 - int(np.log10(largest or 1))))).astype(object)
     rounded[~finite] = None
     return list(rounded.tolist())
 

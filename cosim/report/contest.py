@@ -12,6 +12,7 @@ from cosim.report.caveats import SETTLED_MEANS
 from cosim.report.limits import LIMITS, Keys, Limit, explain
 from cosim.report.page import Page
 from cosim.report.tables import Cell, Table, with_interval
+from cosim.report.terms import Terms
 from cosim.results.catalogue import SETTLED, Indicator
 from cosim.results.intervals import interval
 from cosim.study.document import listed
@@ -40,7 +41,7 @@ SHORT_TITLES = {
 _COLUMNS = {
     **{"peak_kw": 1, "peak_line_loading_pct": 3, "min_voltage_pu": 2, "discomfort_kh": 1},
     **{"hot_water_unmet_kwh": 5, "ev_unmet_kwh": 2, "homes_bill": 1, "hydrogen_kg": 4},
-    **{"cost": 1, "saving": 1, "import_kwh": 1, "carbon_kg": 1, "capital": 1, "npv": 1},
+    **{"cost": 1, "import_kwh": 1, "carbon_kg": 1, "capital": 1, "life_cycle_cost": 1},
 }
 _MOST_COLUMNS = 10
 _MOST_BARS = 40
@@ -51,7 +52,8 @@ _FAR_FROM_ZERO = ("pu", "V", "°C")  # units whose bars would all look alike
 class Contender:
     """A run, or a point of a sweep. ``values`` gives an indicator for each seed, or NaN.
 
-    ``barred`` says why it cannot be ranked, and ``doubt`` what to bear in mind if it wins.
+    ``terms`` are those in which it differs from its baseline. ``barred`` says why else it cannot
+    be ranked, and ``doubt`` what else to bear in mind if it wins.
     """
 
     label: str
@@ -60,12 +62,14 @@ class Contender:
     study: Keys
     values: Callable[[str], np.ndarray]
     base_v: float | None = None
+    terms: Sequence[Terms] = ()
     barred: str = ""
     doubt: str = ""
 
     def mean(self, key: str) -> float:
         return float(self.values(key).mean())
 
+    @cached_property
     def breaks(self) -> list[Limit]:
         """With any seed."""
         return [limit for limit in LIMITS if (self.values(limit.count) > limit.allowed).any()]
@@ -87,8 +91,7 @@ class Contest:
     @cached_property
     def broken(self) -> Mapping[Limit, list[Contender]]:
         """Each limit that is broken, with those that break it."""
-        breaks = [(one, one.breaks()) for one in self.contenders]
-        found = {limit: [one for one, own in breaks if limit in own] for limit in LIMITS}
+        found = {limit: [c for c in self.contenders if limit in c.breaks] for limit in LIMITS}
         return {limit: breakers for limit, breakers in found.items() if breakers}
 
     def title(self, key: str) -> str:
@@ -154,9 +157,13 @@ class Contest:
         header = [*self.name_headings, *map(self.heading, columns)]
         return Table(header, rows, title, " ".join(filter(None, notes)))
 
+    def _is_foreign(self, one: Contender, key: str) -> bool:
+        base = currency(self.contenders[0])
+        return currency(one) != base and base in self.describe(key).unit
+
     def _own_cell(self, one: Contender, key: str) -> Cell:
-        cell, own, base = self.cell(key, one.values(key)), *map(currency, (one, self.contenders[0]))
-        if own != base and base in self.describe(key).unit:
+        cell, own = self.cell(key, one.values(key)), currency(one)
+        if self._is_foreign(one, key):
             return Cell(cell.value, f"{cell.text} {own}", half=cell.half, remark=f"in {own}")
         return cell
 
@@ -172,7 +179,7 @@ class Contest:
                 trace = charts.bars(*mark, orientation="h", width=0.7)
             trace |= {"showlegend": False, "hoverinfo": "x+name"}
             spread = {"error_x": charts.whiskers([cell.half or 0])} if self.seeds > 1 else {}
-            if np.isfinite(cell.value):
+            if np.isfinite(cell.value) and not self._is_foreign(one, key):
                 traces.append(trace | spread)
         figure = charts.figure(
             traces,

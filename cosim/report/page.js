@@ -50,7 +50,7 @@ function fitted(figure, width) {
     }
     for (const heading of layout.annotations.filter((note) => note.yref === "paper")) {
       const text = wrapped(heading.text, width + 40);
-      Object.assign(heading, { text, xanchor: "left", align: "left", xshift: -50, font: { size: 10 } });
+      Object.assign(heading, { text, xanchor: "left", align: "left", xshift: -50, yshift: 5, font: { size: 10 } });
     }
     // A heat map has room for its figures or for its colour bar.
     for (const trace of data.filter((trace) => trace.texttemplate?.includes("{z"))) {

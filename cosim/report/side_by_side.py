@@ -16,6 +16,7 @@ from cosim.report.brief import of_table
 from cosim.report.contest import Contender, Contest
 from cosim.report.stored import with_current_grid_figures
 from cosim.report.tables import Cell
+from cosim.report.terms import Terms, other_terms
 from cosim.report.verdict import PUT_OFF, Verdict
 from cosim.results.catalogue import Indicator, catalogue, describe, is_number
 from cosim.results.indicators.flexibility import Paired, against_reference
@@ -109,6 +110,14 @@ class Comparison(Brief):
         value = result.summary.get(self.settled.get(key, key))
         return np.array([value if is_number(value) else np.nan], dtype=float)
 
+    def _terms(self, result: Result) -> list[Terms]:
+        baseline = self.results[0]
+        keys = runs.differences([baseline, result])
+        if result.manifest["kind"] == "hub":  # whose figures are those of a mean day
+            keys.pop("time.step_minutes", None)
+        groups = baseline.study.get("groups", {}).values()
+        return other_terms(keys, any(group["tariff"] for group in groups))
+
     @cached_property
     def ranking(self) -> Verdict:
         baseline, contenders = self.results[0], []
@@ -119,7 +128,7 @@ class Comparison(Brief):
             if mark := caveats.stand_in_mark(result.manifest["notes"]):
                 label += f" ({mark})"
             unlike = [reason.partition(" (")[0] for reason in runs.obstacles(result, baseline)]
-            unlike *= result.manifest["kind"] != "hub"  # whose figures are those of a mean day
+            unlike *= result.manifest["kind"] != "hub"
             warned = " ".join(warning for warning in self.warnings if f"“{name}”" in warning)
             contenders.append(
                 Contender(
@@ -129,6 +138,7 @@ class Comparison(Brief):
                     flat_keys(result.study),
                     partial(self._values, result),
                     result.base_v,
+                    self._terms(result),
                     f"for differing from the baseline in {unlike[0]}" if unlike else "",
                     PUT_OFF
                     if "past the end" in warned

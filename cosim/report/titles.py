@@ -7,7 +7,8 @@ from collections.abc import Callable
 # A dotted key or an indicator, with any figure that follows it.
 _KEY = re.compile(
     r"(\w+(?:\.[\w-]+)+|\w+_\w+)"
-    r"((?: (?:[=≤≥<>]|is))? [-+−]?\d(?:[\d,.]*\d)?(?:e[-+]?\d+)?(?: ± [\d,.]*\d)?(?![\w:-]))?"
+    r"((?: (?:[=≤≥<>]|is))? [-+−]?\d(?:[\d,.]*\d)?(?:e[-+]?\d+)?(?: ± [\d,.]*\d)?"
+    r"(?![\w-]|[.,:]\d))?"
 )
 
 

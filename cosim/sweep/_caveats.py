@@ -1,7 +1,7 @@
 """What a sweep's reader must know: points with failed steps, end effects, and idle keys."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from cosim.report.caveats import AT_END, FAILED_FLOWS, FAILURES, end_effects
 from cosim.report.money import assumptions
+from cosim.report.terms import Terms, other_terms
 from cosim.results.catalogue import SETTLED
 from cosim.sweep._points import describe
 from cosim.sweep._statistics import axes, baselines, groups
@@ -17,20 +18,6 @@ from cosim.sweep._table import SweepTable
 _NAMED = 3  # points that a warning names
 _BILLS = ("homes_bill", "cost")  # of a community, and of a hub
 _OVER_THE_LIFE = re.compile("npv|payback|lco[eh]|life_cycle|annual_")
-# What changes the yardstick: its words, its study keys, and the indicators that it bears on.
-_TERMS = (
-    (
-        "another tariff",
-        r"^(groups\..+\.)?tariff\b(?!.*carbon)|^hub\.(currency|grid\.(..port_per|time_zone))",
-        "bill|cost|charge$|npv|payback|lco[eh]|burden",
-    ),
-    ("other carbon factors", "carbon_kg_per_kwh", "emissions|carbon"),
-    ("other limits", r"^network\.(m.._voltage_pu|ratings)", "voltage_steps|overload|loading"),
-    ("another comfort band", r"^comfort\.", "discomfort|hot_water_unmet|burden"),
-    ("other prices of burden", r"^burden\b", "burden"),
-    ("another period or step", r"^time\.(start|days|step_minutes)", ""),
-    ("another number of homes", r"^homes\.count", ""),
-)
 
 
 def label(sweep: SweepTable, point: int, keys: Sequence[str] | None = None) -> str:
@@ -79,15 +66,12 @@ def point_means(sweep: SweepTable, names: Sequence[str]) -> list[dict[str, Any]]
     return [{n: float(at[point]) for n, at in means.items()} for point in range(len(sweep.points))]
 
 
-def other_terms(
-    sweep: SweepTable, own: Mapping[str, Any], base: Mapping[str, Any]
-) -> dict[str, str]:
-    """Where a point's yardstick is not its baseline's: the words, and the indicators."""
-    keys = [key for key in own if own[key] != base[key]]
+def terms_against(sweep: SweepTable, point: int, base: int) -> list[Terms]:
+    """Where a point's yardstick is not that of the point ``base``."""
+    own, other = sweep.settings[point], sweep.settings[base]
     groups = sweep.manifest["first_study"].get("groups", {}).values()
-    if any(group["tariff"] for group in groups):  # then it matters who is in a group
-        keys += ["tariff" for key in keys if re.match(r"groups\..+\.(share|kinds|homes)$", key)]
-    return {words: of for words, by, of in _TERMS if any(re.search(by, key) for key in keys)}
+    differing = [key for key in own if own[key] != other[key]]
+    return other_terms(differing, any(group["tariff"] for group in groups))
 
 
 def puts_off_its_peak(sweep: SweepTable, bases: np.ndarray) -> list[bool]:

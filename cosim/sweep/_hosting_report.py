@@ -6,6 +6,8 @@ from cosim.report import charts
 from cosim.report.limits import some
 from cosim.report.page import Page
 from cosim.report.tables import Cell, Table
+from cosim.study.document import listed
+from cosim.sweep._caveats import terms_against
 from cosim.sweep._hosting import Hosting
 from cosim.sweep._schema import parse_limit
 from cosim.sweep._words import Words
@@ -34,8 +36,15 @@ def most_hosted(hosting: Hosting) -> list[str]:
     if len(table) == 1 or table["p50"].isna().any():
         return [words.sentence(hosting.of_point(point)) for point in hosting.points[:3]]
     base = int((table["case"] == design.baseline_name).idxmax()) if design.cases else 0
-    shares = table["p50"] / table["homes"]
-    best = list(table.index[shares == shares.max()])
+    terms = [terms_against(hosting.sweep, point, base) for point in hosting.points]
+    if unlike := listed([*dict.fromkeys(t.words for own in terms for t in own if t.bar)], "or"):
+        low, high = table["p50"].min(), table["p50"].max()
+        span = f"{low:.0f}" + f" to {high:.0f}" * bool(high > low)
+        return [
+            f"{span} homes can have {hosting.devices}. The scenarios are not ranked, as some have "
+            f"{unlike}."
+        ]
+    best = list(table.index[table["p50"] == table["p50"].max()])
     top, other = table.loc[best[0]], table.loc[base]
     count = f"{top['p50']:.0f} of {top['homes']} homes can have {hosting.devices}"
     if len(best) == len(table):
@@ -45,10 +54,12 @@ def most_hosted(hosting: Hosting) -> list[str]:
     else:
         found = (
             f"{some(map(words.point, best))} host{'s' * (len(best) == 1)} the most: {count}, "
-            f"against {other['p50']:.0f} of {other['homes']} in “{words.point(base)}”."
+            f"against {other['p50']:.0f} in “{words.point(base)}”."
         )
-        if len(hosting.sweep.seeds) > 1 and top["p5"] <= other["p95"]:
-            found += " Those are medians, and the seeds of the two overlap."
+    close = [at for at in table.index[table["p95"] >= top["p5"]] if at not in best]
+    if close and len(hosting.sweep.seeds) > 1:
+        rivals = some(map(words.point, close))
+        found += f" Those are medians, and the seeds overlap with those of {rivals}."
     return [found, words.sentence(hosting.of_point(best[0]))]
 
 

@@ -14,13 +14,13 @@ from cosim.report.verdict import PUT_OFF, Verdict
 from cosim.results.catalogue import SETTLED, Indicator
 from cosim.study.document import flat_keys
 from cosim.sweep._answer import shown_indicators
-from cosim.sweep._caveats import other_terms, puts_off_its_peak
+from cosim.sweep._caveats import puts_off_its_peak, terms_against
 from cosim.sweep._statistics import axes, baselines, groups
 from cosim.sweep._table import SweepTable
 from cosim.sweep._words import Words
 
 _VERDICTS = 5  # for as many choices of the keys that are varied besides the cases
-_UNLIKE = ("another period or step", "another number of homes")
+_RANGES = 3  # indicators whose range opens the report of a sample
 
 
 class Lead:
@@ -65,11 +65,6 @@ class Lead:
         complete = (sweep.cases["status"] == "complete").to_numpy().reshape(-1, seeds).all(axis=1)
         put_off, contenders = puts_off_its_peak(sweep, self._bases), []
         for point, (row, base) in enumerate(zip(rows, self._bases, strict=True)):
-            terms = other_terms(sweep, row["parameters"], rows[base]["parameters"])
-            barred = [f"for {unlike}" for unlike in terms if unlike in _UNLIKE]
-            barred += ["for cases that are not complete"] * (not complete[point])
-            doubts = [f"It has {unlike} than the baseline." for unlike in terms]
-            doubts += [PUT_OFF] * put_off[point]
             failures = f" ({sweep.failures[point]})" * bool(sweep.failures[point])
             style = words.style(point)
             names = [as_cell(words.cell(row["parameters"][key])) for key in keys]
@@ -88,8 +83,9 @@ class Lead:
                     study,
                     partial(self._values, point),
                     sweep.records[row["key"]].get("base_v"),
-                    barred[0] if barred else "",
-                    " ".join(doubts),
+                    terms_against(sweep, point, base),
+                    "for cases that are not complete" * (not complete[point]),
+                    PUT_OFF * put_off[point],
                 )
             )
         noun = "scenario" if sweep.design.cases else "point"
@@ -101,7 +97,7 @@ class Lead:
         found, everyone = [], self.contest.contenders
         free = [key for key in axes(self.sweep.design) if key not in self._baseline]
         chosen = groups(self.sweep.points, free if len(set(self._bases)) > 1 else [])
-        for shared, points in [] if self._is_asked else chosen[:_VERDICTS]:
+        for shared, points in [] if self._is_asked or self._is_sample else chosen:
             order = list(dict.fromkeys([self._bases[points[0]], *points]))
             own = [everyone[at] for at in order]
             if shared:
@@ -120,6 +116,27 @@ class Lead:
         question = self.sweep.design.question
         return bool(question and not question.baseline)
 
+    @property
+    def _is_sample(self) -> bool:
+        """Whose first point is no baseline."""
+        return self.sweep.design.method != "grid"
+
+    def _spread(self, name: str) -> str:
+        """How far an indicator runs over a sample, and which key it depends on most."""
+        sweep, entry = self.sweep, self._describe(name)
+        means = sweep.by_seed(name).mean(axis=1)
+        if not np.isfinite(means).any():
+            return ""
+        low, high = (entry.text(float(end(means))) for end in (np.nanmin, np.nanmax))
+        unit = f" {self.words.parts(name)[1]}".rstrip()
+        words = f"Over the sample, {self.words.listed([name])} runs from {low} to {high}{unit}."
+        with suppress(InputError):  # only some designs have indices, and only when complete
+            table = sweep.sensitivity(name)
+            sizes = table.groupby("parameter")["total" if "total" in table else "mu_star"].mean()
+            if sizes.max() > 0:
+                words += f" It depends most on {self.words.listed([str(sizes.idxmax())])}."
+        return words
+
     def paragraphs(self, answer: Sequence[str]) -> tuple[list[str], int]:
         """With the number of those at the start that each give an answer."""
         limits = Verdict(self.contest).limits_broken()
@@ -129,18 +146,23 @@ class Lead:
             assert question
             apart = [k for k in axes(design) if k != question.largest] if question.largest else []
             count = len(groups(self.sweep.points, apart or question.for_each))
+            count += bool(said) and said[0].startswith("Provisional")
             return [*said[:count], " ".join([*said[count:], limits]).strip()], count
+        if self._is_sample:
+            spreads = map(self._spread, shown_indicators(self.sweep)[:_RANGES])
+            found = list(filter(None, spreads))
+            return [*found, limits], len(found)
         if len(self._verdicts) == 1:
             return self._verdicts[0][2].sentences(), 1
-        found = [f"With {at}: {verdict.in_brief()}" for at, _, verdict in self._verdicts]
-        more = len(set(self._bases)) - len(found)
+        found = [f"With {at}: {one.in_brief()}" for at, _, one in self._verdicts[:_VERDICTS]]
+        more = len(self._verdicts) - len(found)
         rest = f"{more:,} more choices of keys are in the table. " * bool(more)
         return [*found, rest + limits], len(found)
 
     @cached_property
     def aims(self) -> list[str]:
         """The indicators that decided."""
-        return list(dict.fromkeys(one.aim for *_, one in self._verdicts if one.ranked))
+        return list(dict.fromkeys(one.aim for *_, one in self._verdicts[:_VERDICTS] if one.ranked))
 
     @cached_property
     def unranked(self) -> list[str]:
@@ -158,6 +180,6 @@ class Lead:
         is_usual = bool(design.cases) and not self._is_asked
         own = [name for name in self.sweep.own_indicators if name in shown]
         columns = contest.columns([*self.aims, *(own if is_usual else shown)], is_usual)
-        rules = [verdict.rule() for *_, verdict in self._verdicts]
+        rules = [verdict.rule() for *_, verdict in self._verdicts[:_VERDICTS]]
         title = f"The {contest.noun}s at a glance"
         return contest.table(columns, title, " ".join(dict.fromkeys(rules)), self.unranked)

@@ -1,6 +1,7 @@
 """The report of a sweep: its order of sections, and its tables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -39,11 +40,17 @@ class Opening(NamedTuple):
 def opening(sweep: SweepTable, answer: Sequence[str], lead: Lead | None = None) -> Opening:
     if sweep.design.hosting:
         hosting = Hosting(sweep)
-        return Opening(most_hosted(hosting), capacity_table(hosting), hosting.title, 1)
-    lead, question = lead or Lead(sweep), sweep.design.question
-    paragraphs, answers = lead.paragraphs(answer)
-    heading = question.text if question else ""
-    return Opening([words for words in paragraphs if words], lead.table(), heading, answers)
+        paragraphs, answers = most_hosted(hosting), 1
+        table, heading = capacity_table(hosting), hosting.title
+    else:
+        lead, question = lead or Lead(sweep), sweep.design.question
+        paragraphs, answers = lead.paragraphs(answer)
+        table, heading = lead.table(), question.text if question else ""
+    if mark := stand_in_mark(sweep.notes):
+        table = replace(table, title=f"{table.title} ({mark})")
+        if not any(mark in words for words in paragraphs):
+            paragraphs.append(f"This rests on {mark}, which are synthetic.")
+    return Opening([words for words in paragraphs if words], table, heading, answers)
 
 
 def sweep_page(sweep: SweepTable, answer: Sequence[str]) -> Page:

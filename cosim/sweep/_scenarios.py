@@ -12,11 +12,12 @@ from cosim.errors import InputError
 from cosim.report.caveats import SETTLED_MEANS, unrated
 from cosim.report.contest import SHORT_TITLES
 from cosim.report.tables import Cell, with_interval
+from cosim.report.terms import Terms
 from cosim.results.catalogue import SETTLED
 from cosim.results.intervals import interval
 from cosim.sweep._answer import shown_indicators
 from cosim.sweep._burden import BURDEN
-from cosim.sweep._caveats import other_terms, puts_off_its_peak
+from cosim.sweep._caveats import puts_off_its_peak, terms_against
 from cosim.sweep._points import describe
 from cosim.sweep._statistics import axes, baselines
 from cosim.sweep._table import SweepTable
@@ -72,9 +73,8 @@ class Scenarios:
     def _is_money(self, name: str) -> bool:
         return "¤" in self.sweep.describe(name).unit
 
-    def _other_terms(self, point: int) -> dict[str, str]:
-        own, base = (self._rows[at]["parameters"] for at in (point, self.bases[point]))
-        return other_terms(self.sweep, own, base)
+    def _other_terms(self, point: int) -> list[Terms]:
+        return terms_against(self.sweep, point, self.bases[point])
 
     @cached_property
     def _puts_off_its_peak(self) -> list[bool]:
@@ -93,7 +93,7 @@ class Scenarios:
         if point == base:
             return ["baseline", *found]
         found += ["its baseline has failed steps"] * bool(sweep.failures[base])
-        found += [f"* {words}" for words in self._other_terms(point)]
+        found += [f"* {terms.words}" for terms in self._other_terms(point)]
         if (currency := self._rows[point].get("currency")) != self._rows[base].get("currency"):
             found.append(f"in {currency or 'another currency'}")
         found += [f"no burden, as {why}" for why in sweep.why_no_burden(point)]
@@ -135,12 +135,12 @@ class Scenarios:
 
     def cells(self, point: int, is_change: bool = False) -> dict[str, Cell]:
         """A row to read. A change is called better or worse only where nothing casts doubt."""
-        sweep, cells, terms = self.sweep, {}, self._other_terms(point).values()
+        sweep, cells, terms = self.sweep, {}, self._other_terms(point)
         can_judge = len(sweep.seeds) >= _SEEDS_TO_JUDGE and not sweep.failures[self.bases[point]]
         for name in self.shown:
             values = (self.changes if is_change else self.values)[name]
             [mean], [low], [high] = interval(values[[point]]).values()
-            is_unlike = any(re.search(pattern, name) for pattern in terms)
+            is_unlike = any(one.moves(name) for one in terms)
             tone = ""
             if is_change and can_judge and not is_unlike and low * high > 0:
                 tone = sweep.describe(name).verdict(float(mean), 0)

@@ -173,6 +173,11 @@ class SweepTable:
         return self.cases[self.parameters].iloc[firsts].reset_index(drop=True)
 
     @cached_property
+    def settings(self) -> list[dict[str, Any]]:
+        """The parameters of each point, as the study resolved them."""
+        return list({row["point"]: row["parameters"] for row in self._rows}.values())
+
+    @cached_property
     def seeds(self) -> list[int]:
         return list(dict.fromkeys(row["seed"] for row in self._rows if row["point"] == 0))
 

@@ -131,7 +131,9 @@ class Words:
         for key, value in chosen.items():
             title, unit = self.parts(key)
             name = "" if key in ("case", "control.kind") else lower(title)
-            parts.append(" ".join(filter(None, [name, self.value(value), unit])))
+            parts.append(
+                " ".join(filter(None, [name, self.value(value), unit * (not is_undefined(value))]))
+            )
         return ", ".join(parts) or "the study as it is"
 
     def point(self, point: int) -> str:

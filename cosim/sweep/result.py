@@ -11,7 +11,6 @@ from cosim.brief import Brief, Summary
 from cosim.errors import InputError
 from cosim.files.atomic import drafted
 from cosim.report.brief import of_table
-from cosim.report.caveats import stand_ins
 from cosim.report.page import Page
 from cosim.report.tables import csv_field
 from cosim.results.result import Result, open_result
@@ -126,7 +125,7 @@ class Sweep(SweepTable, Brief):
     def _brief(self) -> Summary:
         found = opening(self, self.answer)
         counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
-        sentences = [found.heading, *found.paragraphs, *stand_ins(self.notes)]
+        sentences = [found.heading, *found.paragraphs]
         return of_table(f"Sweep {self.name}: cases {counts}", sentences, found.table)
 
 

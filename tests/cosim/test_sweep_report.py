@@ -7,8 +7,12 @@ import json
 import re
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cosim.report import charts
+from cosim.report.titles import with_titles
+from cosim.sweep._points import spell
 from cosim.sweep._words import key_title
 from tests.cosim.sweeps import synthetic_sweep
 from tests.cosim.test_report import FLAT, Report
@@ -85,6 +89,12 @@ def test_a_csv_has_the_intervals_that_its_table_shows(swept):
 )
 def test_a_keys_title_and_unit_come_from_its_name(key, title, unit):
     assert key_title(key, "GBP") == (title, unit)
+
+
+@given(st.floats(0, 1e6), st.sampled_from([":", ".", ", next", ")", " is"]))
+def test_a_figure_stays_whole_before_its_unit(value, after):
+    said = with_titles(f"With a_pu = {spell(value)}{after}", lambda key: ("Level", "pu"))
+    assert said == f"With level = {spell(value)} pu{after}"
 
 
 def test_a_scenario_has_one_colour_in_a_sweep_and_in_a_comparison(tmp_path):

@@ -1,5 +1,6 @@
 """Which scenario a report calls the best, and what it says of the price."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -82,6 +83,83 @@ def test_within_the_limits_the_bill_decides_and_a_cheaper_breach_loses(tmp_path)
     assert "over-voltage in 1 of the 3" in sweep.verdict[-1]
 
 
+def test_the_aim_is_part_of_the_price_if_a_limit_costs_it(tmp_path):
+    sweep = cases(tmp_path, {"none": {"overvoltage_steps": 1}, "dear": {"homes_bill": 150.0}})
+    assert "Its price, against the baseline: bills +50.00 GBP (+50.0 %)" in sweep.verdict[1]
+
+
+def test_the_price_counts_the_carbon_of_fuel_and_the_depth_of_a_breach(tmp_path):
+    def figures(depth_pct_h, depth_pu_h, homes_kg):
+        low = {"undervoltage_steps": 1, "undervoltage_depth_pu_h": depth_pu_h}
+        return overloaded(8, depth_pct_h, fuel_kwh=5.0, homes_emissions_kg=homes_kg, **low)
+
+    price = cases(
+        tmp_path, {"a": figures(200, 0.01, 100.0), "b": figures(50, 0.05, 180.0)}
+    ).verdict[1]
+    assert "depth of under-voltage +0.0400 pu·h" in price
+    assert "carbon +80.0 kg CO₂e" in price
+
+
+def test_one_limit_is_not_traded_for_another(tmp_path):
+    def low(depth_pu_h):
+        return {"undervoltage_steps": 4, "undervoltage_depth_pu_h": depth_pu_h}
+
+    sweep = cases(tmp_path, {"none": low(0.01), "wreck": overloaded(20, 3000), "fair": low(0.001)})
+    assert sweep.verdict[0].startswith("“fair” does best")
+    assert "“wreck”, for breaking a limit that the baseline keeps" in sweep.verdict[-1]
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "said"),
+    [
+        ("network.min_voltage_pu", [0.95, 0.8], "cannot be ranked.*for other limits"),
+        ("weather.shift_k", [0, 4], "cannot be ranked.*for other weather"),
+        ("comfort.tolerance_k", [0.5, 3], "cannot be ranked.*for another comfort band"),
+        ("tariff.import_per_kwh", [0.25, 0.01], "does best.*It has another tariff"),
+    ],
+)
+def test_a_scenario_that_moves_the_yardstick_is_barred_or_marked(tmp_path, key, values, said):
+    def indicators(point, seed):
+        return SOUND | {"homes_bill": 100.0 - 20 * values.index(point[key])}
+
+    sweep = synthetic_sweep(tmp_path / "sweep", indicators, vary={key: values}, set=SMALL)
+    assert re.search(said, " ".join(sweep.verdict))
+    runs = [synthetic(tmp_path / str(at), (2 - at) * FLAT, {key: values[at]}) for at in (0, 1)]
+    assert re.search(said.partition("for ")[0], " ".join(compare(runs).verdict))
+
+
+def test_a_shorter_life_does_not_make_a_hub_cheaper(tmp_path):
+    def indicators(point, seed):
+        return {"cost": 5.0, "life_cycle_cost": 1000.0 * point["hub.economics.life_years"]}
+
+    vary = {"hub.economics.life_years": [20, 12]}
+    sweep = synthetic_sweep(tmp_path, indicators, study="hub-residence-heat-pump", vary=vary)
+    assert sweep.verdict[0].startswith("No point does better than another: each has net cost")
+
+
+@pytest.mark.parametrize("baseline", [None, overloaded(8, 200)])
+def test_nothing_is_ranked_without_a_baseline_or_a_rival(tmp_path, baseline):
+    sweep = cases(tmp_path, {"none": baseline, "freeze": {"cold_discomfort_kh": 500.0}})
+    assert sweep.verdict[0].startswith("These scenarios cannot be ranked")
+
+
+def test_every_row_that_is_not_ranked_is_marked_however_many_verdicts_there_are(tmp_path):
+    figures = {"none": {}, "freeze": {"cold_discomfort_kh": 5.0}}
+    sweep = cases(tmp_path, figures, vary={"homes.ev.share": [at / 10 for at in range(7)]})
+    assert (sweep.overview["Scenario, remark"] != "").tolist() == [False] * 7 + [True] * 7
+
+
+def test_a_sample_opens_with_its_range_and_the_key_that_matters(tmp_path):
+    def indicators(point, seed):
+        return {"peak_kw": 50 + 30 * point["homes.ev.share"] + point["homes.pv.share"]}
+
+    vary = {key: {"from": 0, "to": 1} for key in ("homes.pv.share", "homes.ev.share")}
+    sweep = synthetic_sweep(tmp_path, indicators, vary=vary, method="morris", samples=3, set=SMALL)
+    assert re.fullmatch(
+        r"Over the sample, peak demand runs .* most on EV share\.", sweep.verdict[0]
+    )
+
+
 def test_the_baseline_may_be_the_best_and_equals_tie(tmp_path):
     dearer = cases(tmp_path / "a", {"none": {}, "dear": {"homes_bill": 120.0}})
     assert dearer.verdict[0].startswith("No scenario does better than the baseline, “none”")
@@ -121,7 +199,12 @@ def test_no_ranked_scenario_beats_the_winner_in_every_figure(contest, drawn):
         return replace(one, values=lambda key: np.array([own.get(key, np.nan)], dtype=float))
 
     field = [contender(one, *own) for one, own in zip(contest.contenders, drawn, strict=True)]
-    best = drawn[field.index(Verdict(replace(contest, contenders=field)).ranked[0])]
+    ranked = Verdict(replace(contest, contenders=field)).ranked
+    best = drawn[field.index(ranked[0]) if ranked else 0]
+    kept = [not any(drawn[0][:2]) or count for count in drawn[0][:2]]
+    drawn = [
+        own for own in drawn if all(was or not now for was, now in zip(kept, own, strict=False))
+    ]
     assert not any(all(a < b for a, b in zip(own, best, strict=True)) for own in drawn)
     assert any(best[:2]) == all(any(own[:2]) for own in drawn)
 
