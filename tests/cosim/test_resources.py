@@ -124,7 +124,7 @@ def test_check_tells_the_memory_and_the_ways_out_that_it_names_work(machine, cap
 def test_the_estimate_covers_the_optimisers_measured_peak(
     machine, homes, feeders, keys, measured_mib
 ):
-    """The peaks are those of whole runs, as docs/performance.md lists them."""
+    """The peaks are those of whole runs."""
     size = {"homes.count": homes, "network.feeders": feeders, "control.kind": "optimal"}
     study = cosim.load_study("town-week", size | keys)
     assert measured_mib < 1024 * check_fits(cosim.check(study)) < 2 * measured_mib
