@@ -140,7 +140,7 @@ def test_a_hub_study_sweeps_too(tmp_path):
     half, whole = found.cases["carbon_kg"]
     assert whole == pytest.approx(2 * half)
     assert whole > 0
-    assert f"carbon_kg by {key}" in found.report.read_text()
+    assert "<h3>CO2, settled by grid carbon" in found.report.read_text()
 
 
 class Crash:
