@@ -31,6 +31,7 @@ def test_it_gives_figures_and_an_archive_that_reruns_without_the_originals(done)
     assert outputs[-1]["data"]["text/plain"] == "(True, True)"
     assert any("image/png" in output.get("data", ()) for output in outputs)
     assert not [output["text"] for output in outputs if output.get("name") == "stderr"]
+    assert "Against the sun" not in str(outputs)
     assert "optimal" in PdfReader(folder / "figures/mean-day.pdf").pages[0].extract_text()
     saved = pd.read_csv(folder / "figures/table.csv").select_dtypes("number")
     again = cosim.open_sweep(folder / "again").overview[saved.columns]

@@ -33,14 +33,9 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def worth_printing(notes: Iterable[str]) -> list[str]:
-    """Each note once, but for that on the default weather's sun, which only the results keep."""
-    from cosim.inputs.weather._weather import DEFAULT_SUN
-
-    return [note for note in dict.fromkeys(notes) if DEFAULT_SUN not in note]
-
-
 def show_notes(notes: Iterable[str]) -> None:
+    from cosim.inputs.weather._weather import worth_printing
+
     for note in worth_printing(notes):
         console(stderr=True).print(f"Note: {note}")
 

@@ -167,8 +167,8 @@ def _year_of_weather(
     shift_k: float = 0.0,
 ) -> Path | None:
     """A copy of the year as a study would run it, or None if the file does not hold all of it."""
-    from cosim.cli.display import worth_printing
     from cosim.inputs.weather import read_weather
+    from cosim.inputs.weather._weather import worth_printing
 
     weather, copy = read_weather(path, shift_k=shift_k), folder / "year.epw"
     try:

@@ -264,7 +264,8 @@ def _show_estimate(estimate: Estimate) -> None:
 
 
 def _show_sweep(found: Sweep) -> None:
-    from cosim.cli.display import console, show_notes, worth_printing
+    from cosim.cli.display import console, show_notes
+    from cosim.inputs.weather._weather import worth_printing
     from cosim.sweep._answer import faults
     from cosim.sweep._hosting import Hosting
 

@@ -17,6 +17,7 @@ from cosim.hubs._build import DayInputs, build
 from cosim.hubs._indicators import DayRuns, findings, summarise, tables, unfinished
 from cosim.hubs._replay import Replay
 from cosim.hubs.schema import HubStudy
+from cosim.inputs.weather._weather import worth_printing
 from cosim.results import folder as folders
 from cosim.results.result import Result, open_result
 from cosim.study.acting import idle_notes
@@ -52,7 +53,7 @@ class HubSetup(Brief):
         return best
 
     def _brief(self) -> Summary:
-        notes = [f"Note: {note}" for note in self.notes]
+        notes = [f"Note: {note}" for note in worth_printing(self.notes)]
         return Summary(f"{self.study.name} is valid", [f"It is {self.describe()}.", *notes])
 
     def describe(self) -> str:

@@ -42,11 +42,10 @@ function fitted(figure, width) {
     layout.height += 16 * (tallest - 1) * yaxis.ticktext.length;
   }
   if (width < NARROW) {
-    // The names of limits go inside the panel, since the margin would take a third of it.
-    layout.margin.r = 16;
+    // The names of limits would take a third of the width.
+    layout.margin.r = Math.min(layout.margin.r, 54);
     for (const note of layout.annotations.filter((note) => note.name === "limit")) {
-      const text = note.text.replace("<br>", " ");
-      Object.assign(note, { text, xanchor: "right", yanchor: "bottom", bgcolor: "#ffffffb0" });
+      Object.assign(note, { text: wrapped(note.text, 63), font: { size: 9 } });
     }
     for (const heading of layout.annotations.filter((note) => note.yref === "paper")) {
       const text = wrapped(heading.text, width + 40);

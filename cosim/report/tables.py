@@ -130,7 +130,7 @@ class Table:
                 r"\begin{table*}",
                 r"\centering\small\setlength{\tabcolsep}{4pt}",
                 rf"\caption{{{_escaped(f'{self.title}. {self.caption}'.strip())}}}",
-                rf"\label{{tab:{label}}}",
+                rf"\label{{tab:{label}}}\smallskip",
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{''.join(sides)}}}",
                 r"\toprule",

@@ -206,7 +206,7 @@ class Verdict(Ranking):
         """How the ranking was made."""
         if not self.ranked:
             return ""
-        words = f"Ranked by {self._words(self.aim)}"
+        words = f"The best is chosen by {self._words(self.aim)}"
         if "homes.count" not in self.baseline.study:
             return f"{words}."
         if not self.by:

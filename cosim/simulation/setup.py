@@ -15,6 +15,7 @@ from cosim.brief import Brief, Summary
 from cosim.clock import Clock
 from cosim.errors import InputError, errors_for_key
 from cosim.inputs.weather import Weather, default_weather_file, read_weather
+from cosim.inputs.weather._weather import worth_printing
 from cosim.registry import load_plugins
 from cosim.simulation._fmus import check_fmus
 from cosim.simulation.feeder_changes import changed_feeder, rephased
@@ -53,7 +54,7 @@ class Setup(Brief):
         return self.study.loads | self.study.generators
 
     def _brief(self) -> Summary:
-        notes = [f"Note: {note}" for note in self.notes]
+        notes = [f"Note: {note}" for note in worth_printing(self.notes)]
         return Summary(f"{self.study.name} is valid", [*self.describe().splitlines(), *notes])
 
     def describe(self) -> str:

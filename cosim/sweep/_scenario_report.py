@@ -26,7 +26,7 @@ _DAYS = {
     "mean": ("Mean day", "The mean over all days and seeds."),
     "worst": (
         "Worst day",
-        "In each panel, each scenario's own worst day with any seed. Point at a line for its date.",
+        "In each panel, each scenario's own worst day with any seed.",
     ),
 }
 
@@ -82,7 +82,8 @@ def add_overlays(page: Page, scenarios: Scenarios) -> None:
     page.section(
         "Load and voltage",
         "The demand whose peak is in the table, and the lowest voltage anywhere on the feeder. "
-        "Double-click a name in a legend to see it alone. A gap is a failed power flow.",
+        "Double-click a name in a legend to see it alone, and point at a worst day for its date. "
+        "A gap is a failed power flow.",
     )
     choices = groups(sweep.points, list(sweep.design.vary))
     for fixed, points in choices[:_MAX_OVERLAYS]:
@@ -117,14 +118,20 @@ def _overlay(page: Page, scenarios: Scenarios, points: list[int], where: str) ->
             low, high = min([*drawn, *limits[series]]), max([*drawn, *limits[series]])
             margin = 0.05 * ((high - low) or 1)
             ranges[series] = [low - margin, high + margin]
-    for day, (title, caption) in _DAYS.items():
+    is_one_day = all(
+        own["mean", series]["y"] == own["worst", series]["y"]
+        for own in lines.values()
+        for series in ranges
+    )
+    days = {"mean": _DAYS["mean"]} if is_one_day else _DAYS
+    for day, (title, caption) in days.items():
         figure = _figure(list(lines.values()), day, ranges, limits, 220)
-        page.chart(figure, title + where, caption, half=len(lines) <= _FEW + 1)
+        page.chart(figure, title + where, caption, half=len(lines) <= _FEW + 1 and not is_one_day)
     others = [point for point in lines if point != base]
     for few in np.array_split(others, ceil(len(others) / _FEW)) if len(others) > _FEW else ():
         chosen = [lines[point] for point in (base, *few) if point in lines]
         names = ", ".join(sweep.points["case"][few])
-        for day, (title, _) in _DAYS.items():
+        for day, (title, _) in days.items():
             figure = _figure(chosen, day, ranges, limits, 170)
             page.chart(figure, f"{title}: {names}{where}", half=True)
 

@@ -126,7 +126,7 @@ class Sweep(SweepTable, Brief):
         found = opening(self, self.answer)
         counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
         sentences = [found.heading, *found.paragraphs]
-        return of_table(f"Sweep {self.name}: cases {counts}", sentences, found.table)
+        return of_table(f"Sweep {self.name} (cases: {counts})", sentences, found.table)
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -3,6 +3,7 @@
 import calendar
 import importlib.util
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -24,6 +25,11 @@ _DEFAULT_FILE = Path("simulations", "epw_data", _DEFAULT_NAME)
 
 DEFAULT_SUN = f"Default weather: {AGAINST_THE_SUN}"
 """How the note on the default year's sun begins. It is the same in every run."""
+
+
+def worth_printing(notes: Iterable[str]) -> list[str]:
+    """Each note once, but for that on the default weather's sun, which only the results keep."""
+    return [note for note in dict.fromkeys(notes) if DEFAULT_SUN not in note]
 
 
 def default_weather_file() -> Path:
