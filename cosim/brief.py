@@ -32,12 +32,13 @@ class Brief:
         start = f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b>{words}'
         return start + f"<table>{table}</table>" * bool(rows) + "</div>"
 
-    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """IPython would take a dataclass's long ``repr`` before an inherited ``_repr_pretty_``."""
         title, sentences, header, rows = self._cut()
         table = [header, *rows] if rows else []
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        printer.text("\n".join([title, *sentences, *lines]))
+        return {"text/plain": "\n".join([title, *sentences, *lines])}
 
     def _cut(self) -> Summary:
         found = self._brief()

@@ -47,6 +47,7 @@ function fitted(figure, width) {
     for (const note of layout.annotations.filter((note) => note.name === "limit")) {
       Object.assign(note, { text: wrapped(note.text, 63), font: { size: 9 } });
     }
+    layout.legend.y += 20 / (layout.height - 100); // room for a heading of two lines
     for (const heading of layout.annotations.filter((note) => note.yref === "paper")) {
       const text = wrapped(heading.text, width + 40);
       Object.assign(heading, { text, xanchor: "left", align: "left", xshift: -50, yshift: 5, font: { size: 10 } });

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from IPython.core.formatters import DisplayFormatter
 
 import cosim
 from cosim import InputError
@@ -261,8 +262,10 @@ def test_a_notebook_shows_little_and_text_stays_text(two, tmp_path):
         (compare(two, labels=["a", name]), "does best"),
         (sweep, "does best"),
     ):
-        page = shown._repr_html_()
+        forms, _ = DisplayFormatter().format(shown)
+        page = forms["text/html"]
+        assert words in forms["text/plain"]
         assert words in page
         assert "&lt;b&gt;$5 &amp; $6" in page
         assert name not in page
-        assert len(page) < 4000
+        assert max(map(len, forms.values())) < 4000
