@@ -207,6 +207,7 @@ class Twin(_Frozen):
 
     @property
     def has_tank(self) -> bool:
+        """Whether the home stores heat in water."""
         return self.tank is not None
 
     @model_validator(mode="after")

@@ -24,12 +24,14 @@ _HEADER = "# A community-cosim sweep. docs/sweeps.md lists its keys.\n\n"
 class SweepOrigin:
     def __init__(self, source: Source) -> None:
         self._source, self.sources = source, Sources()
+        self._name = source.design.name
         self._named: set[tuple[Place, Path]] = set()
         self._files: dict[tuple[str, str, str], Path] = {}
 
     def add(self, study: Any, point: Mapping[str, Any], located: Mapping[str, Any]) -> None:
         """``located`` holds the keys that made this study, as the loader got them."""
         paths = self.sources.add(study)
+        self._name = self._name or study.name
         self._named.update(paths.items())
         written = self._source.design.fixed | dict(point)
         for key in written.keys() & located.keys() if paths else ():
@@ -82,7 +84,7 @@ class SweepOrigin:
         given = [design.fixed, design.cases, [v for v in design.vary.values() if type(v) is list]]
         if any(value is None for _, value in values_in(given)):
             return None
-        tables = design.model_dump(by_alias=True, exclude_defaults=True)
+        tables = {"name": self._name} | design.model_dump(by_alias=True, exclude_defaults=True)
         tables["study"] = STUDY_FILE
         tables |= {part: located("", tables[part]) for part in ("set", "vary") if part in tables}
         if design.cases:

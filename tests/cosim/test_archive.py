@@ -217,6 +217,7 @@ def test_a_sweep_holds_a_file_that_gives_its_cases_from_any_folder(project, monk
     sweep = cosim.run_sweep("site.toml", "out", vary=vary, question=question, **options)
     monkeypatch.chdir(project.parent)
     saved = cosim.run_sweep(project / "out/sweep.toml", "other", **options)
+    assert saved.manifest["name"] == sweep.manifest["name"] != "sweep"
     assert saved.cases["key"].tolist() == sweep.cases["key"].tolist()
     assert saved.cases["cost"].tolist() == pytest.approx([12, 30])  # 24 h at 0.25, of 2 and 5 kW
 

@@ -16,7 +16,7 @@ _PRICE_PER_H = {"under": 30_000.0, "over": 1_000.0, "loading": 5.0}  # of a pu, 
 # its margin, for a first step past the limit itself, and for the rest.
 _SHARES = (0.1, 0.3, 1.0, 1.5)
 _FIRST_STEP = {"under": 0.01, "over": 0.01, "loading": 25.0}
-_MOST_PER_KWH = 60.0  # that a limit may put on any group, so that it stays under comfort's price
+_MOST_PER_KWH = 60.0  # on any group at a share of 1, so that a lasting excess yields to comfort
 _WORST_H = 1.0  # the worst excess of all blocks counts for this much longer
 
 
