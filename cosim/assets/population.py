@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -30,6 +30,10 @@ from cosim.study.schema_homes import PUBLISHED_MIX, Homes, Kind, MeasuredUse, ar
 from cosim.study.validate import settings_of
 from network.feeder import Site
 
+FUEL_NOT_COUNTED = (
+    "Some homes have no heat pump and are not ordinary homes, so the fuel for their rooms and hot "
+    "water is in no bill and no figure of carbon."
+)
 _Section = TypeVar("_Section", bound=BaseModel)
 
 
@@ -252,6 +256,8 @@ def mix_notes(study: Study, population: Population) -> Iterator[str]:
         is_default = key == "homes.heat_pump_share" and share == 1
         if share and not chosen.any() and not is_default and share * homes.count <= 0.5:
             yield f"{key} = {share:g} of {homes.count} homes rounds to no home."
+    if None in compress(population.dwellings, ~population.has_heat_pump):
+        yield FUEL_NOT_COUNTED
 
 
 def _kind_names(homes: Homes, sites: Sequence[Site], stock: Stock) -> list[str]:

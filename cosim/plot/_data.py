@@ -97,6 +97,7 @@ def drawn_data(figure: Figure) -> pd.DataFrame:
             "series": ", ".join(filter(None, [series, edge])),
             "x_title": axis_title(figure["layout"]["xaxis"]),
             "y_title": axis_title(yaxis),
+            "value_title": axis_title(trace.get("marker", trace).get("colorbar", {})),
         }
         parts.append(pd.DataFrame(about | _trace_data(trace, yaxis, as_time)).astype(object))
     table = pd.concat(parts, ignore_index=True).infer_objects()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cosim.report import charts
 from cosim.report.page import Page
-from cosim.report.view import Run, same_scale
+from cosim.report.view import Run, currencies, same_scale
 from cosim.results.indicators.flexibility import EVENT_SHARE, RECOVERY_H
 from cosim.results.topology import DISTANCE
 
@@ -85,12 +85,13 @@ def add_homes(page: Page, runs: Sequence[Run]) -> None:
             "heat_pump_kwh": ("Heat-pump electricity", "Electricity (kWh)"),
             "blocked_h": ("Time for which control held the heat pump off", "Held off (h)"),
             "discomfort_kh": ("Discomfort", "Discomfort (K·h)"),
-            "bill": ("Bill", f"Bill ({currency})"),
+            "bill": ("Bill", f"Bill ({currencies(runs)})"),
         }
     captions = {
         "shifted_pct": "On/off cycles that merely drift apart count as shifted here. They cancel "
         "in the sum over homes, whose shifted share is therefore lower.",
-        "added_bill": "Settled." if runs[0].settled else "As metered.",
+        "added_bill": ("Settled." if runs[0].settled else "As metered.")
+        + " A run in another currency has none." * (currencies(runs) != currency),
         "shifted_hourly_pct": "Hourly means hide drift within an hour, but not beyond it.",
     }
     places = [run.topology.buses["ohm"][table["bus"]].to_numpy() for run, table in tables]

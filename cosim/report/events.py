@@ -7,7 +7,7 @@ import pandas as pd
 
 from cosim.report import charts
 from cosim.report.page import Cell, Page
-from cosim.report.view import Run
+from cosim.report.view import Run, currencies
 from cosim.results.catalogue import Indicator
 from cosim.results.indicators.burden import burden_of
 from cosim.results.indicators.events import event_notes
@@ -58,10 +58,6 @@ def _cells(row: dict[Any, Any], columns: Sequence[Indicator]) -> list[Cell]:
     return [Cell(row.get(c.key), c.text(row.get(c.key))) for c in columns]
 
 
-def _currency(runs: Sequence[Run]) -> str:
-    return " or ".join(dict.fromkeys(run.currency for run in runs))
-
-
 def add_events(page: Page, runs: Sequence[Run]) -> None:
     among, runs = len(runs) > 1, [run for run in runs if len(run.result.events)]
     page.section(
@@ -101,7 +97,7 @@ def add_events(page: Page, runs: Sequence[Run]) -> None:
             for run in runs
             for row in run.result.events.to_dict("records")
         ]
-        labels = [entry.label(_currency(runs)) for entry in columns]
+        labels = [entry.label(currencies(runs)) for entry in columns]
         header = [*["Run"] * among, "Start, standard time", "Action", *labels]
         page.table(header, rows, title, caption, shown=_ROWS_SHOWN)
 
@@ -124,7 +120,7 @@ def add_who_pays(page: Page, runs: Sequence[Run]) -> None:
                 rows += [{"run": run.label, "by": by, "name": n, **row} for n, row in means.items()]
     columns = [c for c in _BORNE if any(pd.notna(row[c.key]) for row in rows)]
     page.table(
-        [*["Run"] * among, "By", "Name", *(entry.label(_currency(runs)) for entry in columns)],
+        [*["Run"] * among, "By", "Name", *(entry.label(currencies(runs)) for entry in columns)],
         [[*[row["run"]] * among, row["by"], row["name"], *_cells(row, columns)] for row in rows],
         "Who pays: the mean home by place, kind and group",
         f"Places are thirds of the homes by cable resistance from the source. Bills are "

@@ -532,9 +532,10 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
             )
         found.append(f"{energy}.")
     if len(run.homes) > 1:
+        parts = []
         if run.currency == baseline.currency:
             found.append(f"The sum of the homes' bills {change('homes_bill', True)}.")
-        parts = [f"{paired['homes_paying_more']:,} pay more"]
+            parts.append(f"{paired['homes_paying_more']:,} pay more")
         if paired["homes_paying_more"]:
             most = _amount("worst_added_bill", paired["worst_added_bill"], run)
             parts[0] += f" (by at most {most})"
@@ -543,7 +544,7 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
         if paired["homes_less_comfortable"]:
             added = _amount("worst_added_discomfort_kh", paired["worst_added_discomfort_kh"], run)
             parts[-1] += f" (most of all {paired['worst_added_discomfort_home']}, by {added})"
-        fairness = f"Of {len(run.homes):,} homes, {listed(parts)}."
+        fairness = f"Of {len(run.homes):,} homes, {listed(parts)}." * bool(parts)
         fairness = fairness.replace(", 1 pay ", ", 1 pays ").replace(" 1 are ", " 1 is ")
         if paired.get("jain_index_imposed") is not None:
             fairness += (
@@ -553,7 +554,7 @@ def against_baseline(run: Run, baseline: Run) -> list[str]:
             )
             if "system" in run.homes:
                 fairness += " Both leave out what control does to the rooms."
-        found.append(fairness)
+        found += [fairness.strip()] * bool(fairness)
     if both_have("annual_bill"):
         found.append(f"The mean home's bill with feed-in payments {change('annual_bill')}.")
     if both_have("npv"):

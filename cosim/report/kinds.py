@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from cosim.report.page import Cell, Page
-from cosim.report.view import Run
+from cosim.report.view import Run, currencies
 from cosim.results.catalogue import SETTLED, Indicator
 from cosim.results.indicators.groups import COLUMNS
 
@@ -37,7 +37,7 @@ def add_kinds(page: Page, runs: Sequence[Run]) -> None:
         return
     tables = [run.result.by_group("kind") for run in runs]
     columns, among = shown_columns(tables, bool(runs[0].settled)), len(runs) > 1
-    currency = " or ".join(dict.fromkeys(run.currency for run in runs))
+    currency = currencies(runs)
     for title, caption, are_of_homes in (
         ("Heat and comfort by kind of home", _MEAN, True),
         ("Electricity and bills by kind of home", f"{_MEAN} {_PEAKS}", False),

@@ -6,7 +6,7 @@ from typing import Any
 from cosim.economics import Finance, cumulative_value, describe_assumptions
 from cosim.report import charts
 from cosim.report.page import Page
-from cosim.report.view import Run
+from cosim.report.view import Run, currencies
 from cosim.results.indicators.money import home_cash_flows
 from cosim.study.schema_economics import Economics
 
@@ -48,7 +48,7 @@ def add_money(page: Page, all_runs: Sequence[Run]) -> None:
             charts.line(years, plain, f"{of}undiscounted", run.colour, "dash"),
         ]
         rows += [[run.label, *row] for row in zip(years, flows, plain, discounted, strict=True)]
-    currency = " or ".join(dict.fromkeys(run.currency for run in runs))
+    currency = currencies(runs)
     titles = ("Time since the investment (years)", f"Cumulative cash flow ({currency})")
     caption = (
         "For the mean home: the capital in year 0, then each year the reference bill less the "

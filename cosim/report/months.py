@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.report import charts
 from cosim.report.page import Page
-from cosim.report.view import Run, headings, same_scale
+from cosim.report.view import Run, currencies, headings, same_scale
 from cosim.results.indicators.bills import electricity_bills
 
 _MONTHLY_FROM_DAYS = 59
@@ -141,14 +141,14 @@ def add_months(page: Page, all_runs: Sequence[Run]) -> None:
     caption += " Boilers' fuel is included." * any(table["fuel_kwh"].any() for table in tables)
     if any(run.economics.enabled for run in runs):
         caption += " Feed-in payments are made on all PV output, used or not."
-    figure = charts.figure(traces, "Month", f"Bills ({runs[0].currency})", xaxis=axis)
+    figure = charts.figure(traces, "Month", f"Bills ({currencies(runs)})", xaxis=axis)
     page.chart(figure, "Bills", caption, half=True)
     titles = {column: f"{name} (kWh)" for column, (name, _) in (_USES | _YIELDS | _METERS).items()}
     titles |= {
         "fuel_kwh": "Boilers' fuel (kWh)",
         "self_consumption_pct": "Self-consumption (%)",
-        "bill": f"Bills without feed-in ({runs[0].currency})",
-        "bill_with_feed_in": f"Bills with feed-in ({runs[0].currency})",
+        "bill": f"Bills without feed-in ({currencies(runs)})",
+        "bill_with_feed_in": f"Bills with feed-in ({currencies(runs)})",
     }
     columns = [column for column in titles if any(table[column].any() for table in tables)]
     records = [

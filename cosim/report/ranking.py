@@ -21,7 +21,9 @@ MOST_TAKEN = {
     "hot_water_unmet_kwh": (0.25, "hot water unmet"),
     "ev_unmet_kwh": (0.5, "cars uncharged"),
 }
-_USUAL_AIMS = ("homes_bill", "lcoh_per_kg", "hydrogen_kg", "peak_kw", "life_cycle_cost", "cost")
+TAKES = "for leaving "
+_USUAL_AIMS = ("homes_bill", "lcoh_per_kg", "hydrogen_kg", "peak_kw")
+_AIMS_OF_A_HUB = ("life_cycle_cost", "cost")
 _BETTER = {"max_voltage_pu": "lower", "capital": "lower"}  # where the catalogue names no side
 
 
@@ -31,6 +33,7 @@ class Ranking:
     def __init__(self, contest: Contest, by: str = "") -> None:
         self.contest, self.by = contest, by.removeprefix(SETTLED)
         self.baseline, self.noun = contest.contenders[0], contest.noun
+        self.is_hub = "homes.count" not in self.baseline.study
         if self.by and not self._sign(self.by):
             raise InputError(f"by = {by!r}: neither more nor less of that indicator is better")
 
@@ -57,7 +60,7 @@ class Ranking:
         if one.barred or moved:
             return one.barred or f"for {moved[0]}"
         if taken := self._takes(one):
-            return f"for leaving {listed(taken)}"
+            return TAKES + listed(taken)
         trades = base.breaks and not self.by and not (base.values(FAILED_FLOWS) > 0).any()
         if trades and not set(one.breaks) <= set(base.breaks):
             return "for breaking a limit that the baseline keeps"
@@ -82,25 +85,30 @@ class Ranking:
         return "homes_emissions_kg" if burns else "grid_emissions_kg"
 
     @cached_property
+    def _depths(self) -> list[str]:
+        """The measures of the limits that are broken, if no scenario keeps them all."""
+        broken = [limit for limit in LIMITS if any(limit in c.breaks for c in self._fit)]
+        ordered = sorted([] if self.within_limits else broken, key=self._hours, reverse=True)
+        return list(map(self._measure, ordered))
+
+    @cached_property
     def _aims(self) -> list[str]:
         """The indicator that decides, and then those that break a tie."""
         if self.by:
             return [self.by]
-        if not self.within_limits:
-            broken = [limit for limit in LIMITS if any(limit in c.breaks for c in self._fit)]
-            return [self._measure(limit) for limit in sorted(broken, key=self._hours, reverse=True)]
         objectives = {"hydrogen": "hydrogen_kg", "carbon": self.carbon, "peak": "peak_kw"}
         optimised = [c.study for c in self._fit if c.study.get("control.kind") == "optimal"]
         aims = {objectives.get(study["control.objective"]) for study in optimised}
         asked = [aim for aim in aims if aim and len(aims) == 1]
         is_refinanced = any(FINANCE in one.terms for one in self._fit)
-        known = [
+        pool = self.within_limits or self._fit
+        known = self._depths + [
             key
-            for key in dict.fromkeys([*asked, *_USUAL_AIMS])
-            if all(np.isfinite(one.mean(key)) for one in self.within_limits)
+            for key in dict.fromkeys(_AIMS_OF_A_HUB if self.is_hub else [*asked, *_USUAL_AIMS])
+            if all(np.isfinite(one.mean(key)) for one in pool)
             if not (is_refinanced and FINANCE.moves(key))
         ]
-        apart = [key for key in known if len({self.rank(c, key) for c in self.within_limits}) > 1]
+        apart = [key for key in known if len({self.rank(c, key) for c in pool}) > 1]
         return apart or known
 
     def _hours(self, limit: Limit) -> tuple[float, ...]:

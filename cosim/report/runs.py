@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from cosim.report.stored import with_current_keys
 from cosim.results.result import Result
 from cosim.study.document import flat_keys
 
@@ -15,7 +16,8 @@ _LONGEST_LABEL = 40
 def differences(results: Sequence[Result]) -> dict[str, list[Any]]:
     """The study keys whose values differ, with each run's value. A file counts by its content."""
     studies = [
-        flat_keys({k: v for k, v in r.study.items() if k not in _NO_SETTING}) for r in results
+        flat_keys({k: v for k, v in with_current_keys(r).items() if k not in _NO_SETTING})
+        for r in results
     ]
     found = {}
     for key in dict.fromkeys(key for study in studies for key in study):
@@ -109,6 +111,10 @@ def _engines(result: Result) -> str:
     return " and ".join(sorted({kind["engine"] for kind in kinds.values()}))
 
 
+def _phases(result: Result) -> str:
+    return "three" if result.study.get("network", {}).get("three_phase") else "balanced"
+
+
 # A difference in one of these leaves no step or home of one run with a partner in the other.
 PAIRING: dict[str, Callable[[Result], Any]] = {
     "weather": _weather,
@@ -123,6 +129,7 @@ _OTHERS: dict[str, Callable[[Result], Any]] = {
     "days of warm-up": _setting_of("time.warm_up_days"),
     "the lower voltage limit": _setting_of("network.min_voltage_pu"),
     "the upper voltage limit": _setting_of("network.max_voltage_pu"),
+    "the model of the phases": _phases,
     "currency": _setting_of("tariff.currency"),
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from cosim.report import charts
 from cosim.report.page import Cell, Page
-from cosim.report.view import Run
+from cosim.report.view import Run, currencies
 from cosim.results.catalogue import describe
 from cosim.results.indicators import hydrogen_accounts as accounts
 from cosim.results.indicators.hydrogen_cost import COMPONENTS
@@ -118,7 +118,7 @@ def _add_costs(page: Page, all_runs: Sequence[Run]) -> None:
         charts.bars(names, [run.result.summary[key] for key in keys], run.label, run.colour)
         for run in runs
     ]
-    currency = " or ".join(dict.fromkeys(run.currency for run in runs))
+    currency = currencies(runs)
     page.chart(
         charts.figure(traces, "Component", f"Levelised cost ({currency}/kg)", barmode="group"),
         "The cost of a kilogram",

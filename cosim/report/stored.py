@@ -1,11 +1,24 @@
-"""Results that were stored before failed flows and the station's transformer were counted."""
+"""Results that an earlier release stored, which lack some keys and count some figures otherwise."""
+
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from cosim.report.caveats import is_settled
 from cosim.results.indicators import plain
 from cosim.results.indicators.grid import branch_indicators, voltage_indicators
 from cosim.results.result import Result
+from cosim.study.schema import Study
+
+
+def with_current_keys(result: Result) -> dict[str, Any]:
+    """Its study, with the defaults of the keys that came later."""
+    if result.manifest["kind"] == "community" and not is_settled(result.summary):
+        with suppress(ValidationError):  # then each key that it lacks counts as a difference
+            return Study.model_validate(result.study).model_dump(mode="json", by_alias=True)
+    return result.study
 
 
 def with_current_grid_figures(result: Result) -> Result:

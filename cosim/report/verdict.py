@@ -24,6 +24,10 @@ PUT_OFF = "It may have put its peak off until after the run's end."
 COOLER = {"mean_tank_degc": ("tanks", 1.0), "mean_zone_degc": ("rooms", 0.1)}  # K worth a word
 
 
+def _fails(one: Contender) -> bool:
+    return bool((one.values(FAILED_FLOWS) > 0).any())
+
+
 class Verdict(Ranking):
     def _words(self, key: str) -> str:
         title = lower(self.contest.title(key))
@@ -34,7 +38,8 @@ class Verdict(Ranking):
         text = entry.text(value, signed)
         if value and not round(value, entry.decimals or 0):
             text = number(value, 2, signed) if entry.decimals is not None else text
-        unit = "" if entry.unit == "count" else entry.unit
+        unit = "" if entry.unit == "count" or " to " in entry.unit else entry.unit
+        unit = "percentage points" if signed and unit == "%" else unit
         return f"{text} {'step' if (text, unit) == ('1', 'steps') else unit}".strip()
 
     def _against(self, one: Contender, other: Contender, key: str) -> str:
@@ -71,11 +76,23 @@ class Verdict(Ranking):
                 own += f", against {self._amount(aim, base.mean(aim))} in the baseline"
                 own += self._against(best, base, aim)
         count = len(self.within_limits)
-        if self.by or not count or not self.contest.broken:
-            return f"{opening}: {own}."
-        noun = "ranked " * any(self.unranked) + self.noun
-        among = f"as the only {noun}" if count == 1 else f"of the {count} {noun}s"
-        return f"{opening}, {among} within the feeder's limits: {own}."
+        if count and self.contest.broken and not self.by:
+            noun = "ranked " * any(self.unranked) + self.noun
+            among = f"as the only {noun}" if count == 1 else f"of the {count} {noun}s"
+            opening += f", {among} within the feeder's limits"
+        return f"{opening}: {own}.{self._tie_break()}"
+
+    def _tie_break(self) -> str:
+        best = self.ranked[0]
+        level = [c for c in self.ranked if self.rank(c, self.aim) == self.rank(best, self.aim)]
+        if not (behind := [one for one in level if self.ranks(one) != self.ranks(best)]):
+            return ""
+        other = behind[0]
+        key = next(key for key in self._aims if self.rank(best, key) != self.rank(other, key))
+        own, its = (self._amount(key, one.mean(key)) for one in (best, other))
+        return (
+            f" “{other.label}” has the same, but loses in {self._words(key)}: {its} against {own}."
+        )
 
     def _doubts(self) -> str:
         best = self.ranked[0]
@@ -87,7 +104,7 @@ class Verdict(Ranking):
         if self.unranked[0]:
             return "The baseline cannot be judged, so the price of that is not known."
         limits = [key for one in best.breaks for key in (one.count, one.extreme, one.depth) if key]
-        is_hub, worse = "homes.count" not in base.study, []
+        is_hub, worse = self.is_hub, []
         for key in dict.fromkeys(
             [*limits, *(_PRICES_OF_A_HUB if is_hub else _PRICES), self.carbon]
         ):
@@ -113,25 +130,34 @@ class Verdict(Ranking):
 
     def _runner_up(self) -> str:
         best, aim = self.ranked[0], self.aim
-        others = [one for one in self.ranked if self.ranks(one) != self.ranks(best)]
-        if not others or others[0] is self.baseline:
-            return ""
-        return f"Next is “{others[0].label}”, with {self._amount(aim, others[0].mean(aim))}."
+        equal = [one.label for one in self.ranked[1:] if self.ranks(one) == self.ranks(best)]
+        others, words = self.ranked[1 + len(equal) :], []
+        if equal and best is self.baseline and len(equal) + 1 < len(self.contest.contenders):
+            words.append(f"{some(equal)} {'do' if len(equal) > 1 else 'does'} equally well.")
+        others = [one for one in others if self.rank(one, aim) != self.rank(best, aim)]
+        if others and others[0] is not self.baseline:
+            words.append(
+                f"Next is “{others[0].label}”, with {self._amount(aim, others[0].mean(aim))}."
+            )
+        return " ".join(words)
 
     def breaches(self, one: Contender) -> str:
-        """Such as ``line overload for 3 h, reaching 120 %``."""
-        parts = []
+        """Such as ``line overload for 3 h (reaching 120 %)``."""
+        parts, has_seeds = [], self.contest.seeds > 1
         for limit in one.breaks:
             words = limit.name
             if not limit.allowed:
                 words += f" for {self._amount(limit.count, one.mean(limit.count))}"
+                words += " on average" * has_seeds
             extreme = limit.extreme or limit.count
-            if np.isfinite(value := one.mean(extreme)):
+            values = one.values(extreme)
+            if np.isfinite(value := values.min() if extreme.startswith("min_") else values.max()):
                 in_volts = one.base_v and extreme.endswith("_pu")
                 far = f"{value * (one.base_v or 0):.1f} V" if in_volts else ""
-                words += f" (reaching {far or self._amount(extreme, value)})"
+                far = far or self._amount(extreme, value)
+                words += f" (reaching {far}{' with the worst seed' * has_seeds})"
             parts.append(words)
-        return listed(parts)
+        return listed(parts) + ", where a failed power flow counts as a breach" * _fails(one)
 
     def limits_broken(self) -> str:
         """Every limit that any scenario breaks."""
@@ -145,7 +171,10 @@ class Verdict(Ranking):
             return f"No {'complete ' * (not is_known)}{self.noun} breaks a limit of the feeder."
         parts = [f"{limit.name} in {len(breakers):,}" for limit, breakers in broken.items()]
         parts[0] += f" of the {count:,} {self.noun}s"
-        return f"There is {listed(parts)}."
+        failed = " A failed power flow counts as a breach." * any(
+            map(_fails, self.contest.contenders)
+        )
+        return f"There is {listed(parts)}.{failed}"
 
     def _left_out(self) -> Iterator[str]:
         reasons: dict[str, list[str]] = {}
@@ -164,7 +193,10 @@ class Verdict(Ranking):
             return [f"{self.in_brief()} {self.limits_broken()}".strip()]
         best = self.ranked[0]
         is_old = best is not self.baseline and set(best.breaks) <= set(self.baseline.breaks)
-        still = f"It {'still ' * is_old}has {self.breaches(best)}."
+        is_tie = self.ranks(best) == self.ranks(self.ranked[-1]) and not any(self.unranked)
+        subject = "The baseline" if is_tie and best is self.baseline else "It"
+        subject = f"“{best.label}”" if self._tie_break() else subject
+        still = f"{subject} {'still ' * is_old}has {self.breaches(best)}."
         judged = [
             self._price() if best is not self.baseline else "",
             still * bool(best.breaks),
@@ -202,21 +234,30 @@ class Verdict(Ranking):
             return [f"The feeder does not keep its limits: there is {breaches}."]
         return ["The feeder keeps all its limits."]
 
+    @property
+    def how_chosen(self) -> str:
+        words = f"by {self._words(self.aim)}"
+        if self.by or self.is_hub:
+            return words
+        if self.within_limits:
+            return f"{words}, among those within the feeder's limits"
+        if self.aim in self._depths:
+            return f"{words}, as none that is ranked keeps all limits"
+        return f"{words}, as all that are ranked break the limits by as much"
+
+    @property
+    def thresholds(self) -> str:
+        cold_kh, water_kwh, charge_kwh = (most for most, _ in MOST_TAKEN.values())
+        return (
+            f"One that adds over {cold_kh:g} K·h of cold, {water_kwh:g} kWh of unmet hot water or "
+            f"{charge_kwh:g} kWh of unmet charge to the mean home's day is not ranked."
+        ) * (not self.is_hub)
+
     def rule(self) -> str:
         """How the ranking was made."""
         if not self.ranked:
             return ""
-        words = f"The best is chosen by {self._words(self.aim)}"
-        if "homes.count" not in self.baseline.study:
-            return f"{words}."
-        if not self.by:
-            within = ", among those within the feeder's limits"
-            words += within if self.within_limits else ", as none that is ranked keeps all limits"
-        cold_kh, water_kwh, charge_kwh = (most for most, _ in MOST_TAKEN.values())
-        return (
-            f"{words}. One that adds over {cold_kh:g} K·h of cold, {water_kwh:g} kWh of unmet hot "
-            f"water or {charge_kwh:g} kWh of unmet charge to the mean home's day is not ranked."
-        )
+        return f"The best is chosen {self.how_chosen}. {self.thresholds}".strip()
 
     def table(self) -> Table:
         columns = self.contest.columns([self.aim] * bool(self.ranked))

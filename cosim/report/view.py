@@ -1,6 +1,6 @@
 """A run as the report's sections see it, and long tables folded to a size that can be drawn."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -122,3 +122,8 @@ def same_scale(figure: charts.Figure) -> charts.Figure:
         if name.startswith("yaxis") and name != "yaxis":
             axis["matches"] = "y"
     return figure
+
+
+def currencies(runs: Sequence[Run]) -> str:
+    """The unit of money where runs stand side by side, each in its own currency."""
+    return " or ".join(dict.fromkeys(run.currency for run in runs))

@@ -55,6 +55,7 @@ def faults(sweep: SweepTable) -> list[str]:
         except InputError as error:
             found.append(f"Not shown: {error}")
     found += [*_caveats.failed_steps(sweep), *_caveats.idle_keys(sweep), *_caveats.unsettled(sweep)]
+    found += _caveats.other_currencies(sweep)
     if not sweep.design.question:
         found += _caveats.money_assumptions(sweep, shown_indicators(sweep))
     with suppress(InputError):  # the answer says what is wrong with its baseline
@@ -164,9 +165,11 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
     is_known &= ~np.isnan(found["mean"])
     is_allowed = is_known & ~broken.any(axis=0) & ~sweep.has_failed_flows
     free = [key for key in axes(sweep.design) if key not in question.for_each]
+    currencies = np.array(sweep.currencies)
     keeping = f" with {' and '.join(question.subject_to)}" if question.subject_to else ""
     for fixed, rows in groups(sweep.points, question.for_each):
-        allowed = rows[is_allowed[rows]]
+        is_foreign = (currencies != currencies[rows[0]]) & sweep.mixes_currencies(name)
+        allowed = rows[(is_allowed & ~is_foreign)[rows]]
         left_out = "".join(
             f" Left out, {why}: {_caveats.label(sweep, out[0], free)}"
             + f" and {len(out) - 1:,} more" * (len(out) > 1)
@@ -174,6 +177,7 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
             for why, is_out in (
                 ("as a power flow failed", sweep.has_failed_flows),
                 ("for want of a value", ~is_known & ~sweep.has_failed_flows),
+                ("for another currency", is_foreign & is_known & ~sweep.has_failed_flows),
             )
             if len(out := rows[is_out[rows]])
         )

@@ -9,8 +9,9 @@ import pandas as pd
 
 from cosim.report.caveats import AT_END, FAILED_FLOWS, FAILURES, end_effects
 from cosim.report.money import assumptions
-from cosim.report.terms import Terms, other_terms
+from cosim.report.terms import Terms, leaves_fuel_out, other_terms
 from cosim.results.catalogue import SETTLED
+from cosim.study.document import listed as listed_words
 from cosim.sweep._points import describe
 from cosim.sweep._statistics import axes, baselines, groups
 from cosim.sweep._table import SweepTable
@@ -47,6 +48,15 @@ def unsettled(sweep: SweepTable) -> list[str]:
     ]
 
 
+def other_currencies(sweep: SweepTable) -> list[str]:
+    found = list(dict.fromkeys(sweep.currencies))
+    words = (
+        f"The points are in {listed_words(found)}. Each sum of money is in its point's own "
+        "currency, and none is converted, drawn as a curve or set against one in another."
+    )
+    return [words] * (len(found) > 1)
+
+
 def money_assumptions(sweep: SweepTable, names: Sequence[str]) -> list[str]:
     """What the figures over a life among ``names`` rest on."""
     if not any(map(_OVER_THE_LIFE.search, names)):
@@ -62,7 +72,8 @@ def point_means(sweep: SweepTable, names: Sequence[str]) -> list[dict[str, Any]]
     wanted = [*AT_END]
     for name in (name.removeprefix(SETTLED) for name in names):
         wanted += [name, sweep.lead(name)] if sweep.lead(name) != name else []
-    means = {n: sweep.by_seed(n).mean(axis=1) for n in wanted if n in sweep.indicators}
+    wanted = [n for n in wanted if n in sweep.indicators and not sweep.mixes_currencies(n)]
+    means = {n: sweep.by_seed(n).mean(axis=1) for n in wanted}
     return [{n: float(at[point]) for n, at in means.items()} for point in range(len(sweep.points))]
 
 
@@ -71,7 +82,13 @@ def terms_against(sweep: SweepTable, point: int, base: int) -> list[Terms]:
     own, other = sweep.settings[point], sweep.settings[base]
     groups = sweep.manifest["first_study"].get("groups", {}).values()
     differing = [key for key in own if own[key] != other[key]]
-    return other_terms(differing, any(group["tariff"] for group in groups))
+    rows = (sweep.manifest["cases"][at * len(sweep.seeds)] for at in (point, base))
+    is_free = any(
+        leaves_fuel_out(record["summary"], record.get("notes") or ())
+        for row in rows
+        if "summary" in (record := sweep.records[row["key"]])
+    )
+    return other_terms(differing, any(group["tariff"] for group in groups), is_free)
 
 
 def puts_off_its_peak(sweep: SweepTable, bases: np.ndarray) -> list[bool]:

@@ -1,7 +1,7 @@
 """The charts of a sweep's points: responses, heat maps, the trade-off and sensitivities."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, filterfalse
 from typing import Any
 
 import numpy as np
@@ -86,11 +86,12 @@ def add_responses(page: Page, lead: Lead, shown: Sequence[str]) -> None:
         else:
             caption = f"Averaged over {rest}." if rest else ""
         curves = _styled(words, apart)
-        for name in shown:
-            traces = [t for curve in curves for t in _curve(sweep, name, key, *curve)]
+        caption = f"{caption}{bars} {dagger(lead.taking)}".strip()
+        for name in filterfalse(sweep.mixes_currencies, shown):
+            traces = [t for curve in curves for t in _curve(lead, name, key, *curve)]
             layout = {"xaxis": _axis_layout(words, key), "shapes": _limit_lines(sweep, name)}
             figure = charts.figure(traces, words.title(key), words.title(name), 340, **layout)
-            page.chart(figure, words.by(name, [key]), (caption + bars).strip(), half=True)
+            page.chart(figure, words.by(name, [key]), caption, half=True)
 
 
 def _styled(words: Words, apart: Sequence[str]) -> list[tuple[np.ndarray, str, charts.Style]]:
@@ -108,8 +109,14 @@ def _styled(words: Words, apart: Sequence[str]) -> list[tuple[np.ndarray, str, c
     return found
 
 
-def _marks(sweep: SweepTable, x: Any, y: Any, behind: Any) -> list[charts.Trace]:
-    """Markers over the dots that rest on failed steps. ``behind`` has each dot's points."""
+def _marks(
+    sweep: SweepTable, x: Any, y: Any, behind: Any, unranked: Sequence[str] = ()
+) -> list[charts.Trace]:
+    """Markers over the dots that rest on failed steps, or on ``unranked`` points.
+
+    ``behind`` has each dot's points.
+    """
+    is_out = np.array([any(unranked[at] for at in points if unranked) for points in behind])
     collapsed = np.array([sweep.has_failed_flows[points].any() for points in behind])
     failed = np.array([any(sweep.failures[point] for point in points) for points in behind])
     return [
@@ -117,14 +124,16 @@ def _marks(sweep: SweepTable, x: Any, y: Any, behind: Any) -> list[charts.Trace]
         for at, name, symbol in (
             (collapsed, "Failed power flows", "x-open"),
             (failed & ~collapsed, "Fallbacks or violations", "triangle-down-open"),
+            (is_out, "† Not ranked", "circle-open"),
         )
         if at.any()
     ]
 
 
 def _curve(
-    sweep: SweepTable, name: str, key: str, rows: np.ndarray, label: str, style: charts.Style
+    lead: Lead, name: str, key: str, rows: np.ndarray, label: str, style: charts.Style
 ) -> list[charts.Trace]:
+    sweep = lead.sweep
     values, points = sweep.by_seed(name)[rows], sweep.points.iloc[rows]
     if _is_sampled(sweep, key):
         dots = points[key], values.mean(axis=1)
@@ -136,14 +145,19 @@ def _curve(
     trace = charts.points(x, found["mean"], label, style.colour, symbol=style.symbol)
     trace |= {"x": x, "error_y": charts.whiskers(found["high"] - found["mean"], style.colour)}
     trace |= {"mode": "lines+markers", "line": {"color": style.colour, "dash": style.dash}}
-    return [trace, *_marks(sweep, x, found["mean"], [rows[inside] for _, inside in places])]
+    behind = [rows[inside] for _, inside in places]
+    return [trace, *_marks(sweep, x, found["mean"], behind, lead.taking)]
 
 
-def add_heat_maps(page: Page, words: Words, shown: Sequence[str]) -> None:
-    sweep = words.sweep
-    is_marked = np.array(sweep.failures) != ""
-    marked = " † marks failed steps; the tables count them." * bool(is_marked.any())
-    page.section("Heat maps", "Means over the seeds, for pairs of varied keys.")
+def add_heat_maps(page: Page, lead: Lead, shown: Sequence[str]) -> None:
+    sweep, words, seeds = lead.sweep, lead.words, len(lead.sweep.seeds)
+    is_marked = (np.array(sweep.failures) != "") | (np.array(lead.taking) != "")
+    notes = [
+        f"Means over {seeds} seeds." * (seeds > 1),
+        "† marks failed steps; the tables count them." * any(sweep.failures),
+        dagger(lead.taking),
+    ]
+    page.section("Heat maps", "Each indicator against pairs of varied keys.")
     moving = _moving_axes(sweep)
     on_a_grid = [key for key in moving if not _is_sampled(sweep, key)]
     on_a_grid.sort(key=lambda key: not _is_number(sweep.points[key]))
@@ -176,8 +190,8 @@ def add_heat_maps(page: Page, words: Words, shown: Sequence[str]) -> None:
             figure = charts.figure(
                 [trace], words.title(pair[0]), words.title(pair[1]), height, **layout
             )
-            caption = f"Averaged over {rest}." * bool(rest) + marked
-            page.chart(figure, words.by(name, pair), caption.strip(), half=True)
+            caption = " ".join(filter(None, [f"Averaged over {rest}." * bool(rest), *notes]))
+            page.chart(figure, words.by(name, pair), caption, half=True)
 
 
 def _levels(column: pd.Series) -> list[Any]:
@@ -252,7 +266,8 @@ def add_sensitivity(page: Page, words: Words, shown: Sequence[str]) -> None:
         )
     else:
         return
-    page.section("Sensitivity", f"{about} Whiskers are 95 % intervals; more samples narrow them.")
+    about += " Whiskers are 95 % intervals, which more samples narrow."
+    page.section("Sensitivity")
     for name in shown:
         try:
             table = sweep.sensitivity(name)
@@ -273,7 +288,7 @@ def add_sensitivity(page: Page, words: Words, shown: Sequence[str]) -> None:
             unit = words.title(name) if sweep.design.method == "morris" else "Share of the variance"
             down = charts.names_down(list(part["parameter"]))
             figure = charts.figure(traces, unit, "", 150 + 45 * len(part), yaxis=down)
-            caption = f"{table['failures'][0]}." if "failures" in table else ""
+            caption = about + (f" {table['failures'][0]}." if "failures" in table else "")
             where = f", with {words.settings(fixed)}" if fixed else ""
             page.chart(figure, title + where, caption, half=True)
         header, cells = words.table(table)

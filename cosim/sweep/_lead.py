@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.report.contest import Contender, Contest
+from cosim.report.ranking import TAKES
 from cosim.report.tables import Cell, Table, as_cell
 from cosim.report.verdict import PUT_OFF, Verdict
 from cosim.results.catalogue import SETTLED, Indicator
@@ -20,6 +21,7 @@ from cosim.sweep._table import SweepTable
 from cosim.sweep._words import Words
 
 _VERDICTS = 5  # for as many choices of the keys that are varied besides the cases
+_CURRENCY = {"tariff.currency", "hub.currency"}
 _RANGES = 3  # indicators whose range opens the report of a sample
 
 
@@ -38,9 +40,10 @@ class Lead:
             return baselines(sweep.points, self._baseline, sweep.design)
         return np.zeros(len(sweep.points), dtype=int)
 
-    def _describe(self, key: str) -> Indicator:
+    def _describe(self, key: str, point: int = 0) -> Indicator:
+        """With money in the currency of that point."""
         entry = self.sweep.describe(self.sweep.lead(key))
-        return replace(entry, unit=entry.unit.replace("¤", self.sweep.currency))
+        return replace(entry, unit=entry.unit.replace("¤", self.sweep.currencies[point]))
 
     def unsettled(self, name: str) -> str:
         """The key by which the contest knows an indicator, whose settled form it may lead with."""
@@ -74,7 +77,7 @@ class Lead:
                 names[0], text=names[0].text + failures, remark=sweep.failures[point], colour=colour
             )
             study = first | row["parameters"]
-            study |= {"tariff.currency": row["currency"]} if row.get("currency") else {}
+            study |= dict.fromkeys(study.keys() & _CURRENCY, sweep.currencies[point])
             contenders.append(
                 Contender(
                     self._label(point, keys),
@@ -103,7 +106,8 @@ class Lead:
             if shared:
                 labels = [self._label(at, list(self._baseline)) for at in order]
                 own = [replace(one, label=label) for one, label in zip(own, labels, strict=True)]
-            verdict = Verdict(replace(self.contest, contenders=own))
+            describe = partial(self._describe, point=order[0])
+            verdict = Verdict(replace(self.contest, contenders=own, describe=describe))
             found.append((self.words.settings(shared), order, verdict))
         return found
 
@@ -125,11 +129,14 @@ class Lead:
         """How far an indicator runs over a sample, and which key it depends on most."""
         sweep, entry = self.sweep, self._describe(name)
         means = sweep.by_seed(name).mean(axis=1)
-        if not np.isfinite(means).any():
+        if not np.isfinite(means).any() or sweep.mixes_currencies(name):
             return ""
         low, high = (entry.text(float(end(means))) for end in (np.nanmin, np.nanmax))
         unit = f" {self.words.parts(name)[1]}".rstrip()
-        words = f"Over the sample, {self.words.listed([name])} runs from {low} to {high}{unit}."
+        words = f"Over the sample, {self.words.listed([name])}"
+        if low == high:
+            return f"{words} stays at {low}{unit}."
+        words += f" runs from {low} to {high}{unit}."
         with suppress(InputError):  # only some designs have indices, and only when complete
             table = sweep.sensitivity(name)
             sizes = table.groupby("parameter")["total" if "total" in table else "mu_star"].mean()
@@ -174,12 +181,24 @@ class Lead:
         }
         return [found.get(point, "") for point in range(len(self.sweep.points))]
 
+    @cached_property
+    def taking(self) -> list[str]:
+        """The same, but only where a point takes too much from the homes, which no axis shows."""
+        return [why * why.startswith(TAKES) for why in self.unranked]
+
     def table(self) -> Table:
         design, contest = self.sweep.design, self.contest
         shown = [*map(self.unsettled, shown_indicators(self.sweep))]
         is_usual = bool(design.cases) and not self._is_asked
         own = [name for name in self.sweep.own_indicators if name in shown]
         columns = contest.columns([*self.aims, *(own if is_usual else shown)], is_usual)
-        rules = [verdict.rule() for *_, verdict in self._verdicts[:_VERDICTS]]
-        title = f"The {contest.noun}s at a glance"
-        return contest.table(columns, title, " ".join(dict.fromkeys(rules)), self.unranked)
+        return contest.table(
+            columns, f"The {contest.noun}s at a glance", self._rule(), self.unranked
+        )
+
+    def _rule(self) -> str:
+        ranked = {at: one for at, _, one in self._verdicts[:_VERDICTS] if one.ranked}
+        if len({one.how_chosen for one in ranked.values()}) < 2:
+            return next((one.rule() for one in ranked.values()), "")
+        each = [f"With {at}, the best is chosen {one.how_chosen}." for at, one in ranked.items()]
+        return " ".join([*each, next(iter(ranked.values())).thresholds]).strip()

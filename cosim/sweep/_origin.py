@@ -84,8 +84,8 @@ class SweepOrigin:
         given = [design.fixed, design.cases, [v for v in design.vary.values() if type(v) is list]]
         if any(value is None for _, value in values_in(given)):
             return None
-        tables = {"name": self._name} | design.model_dump(by_alias=True, exclude_defaults=True)
-        tables["study"] = STUDY_FILE
+        tables = design.model_dump(by_alias=True, exclude_defaults=True)
+        tables |= {"name": self._name, "study": STUDY_FILE}
         tables |= {part: located("", tables[part]) for part in ("set", "vary") if part in tables}
         if design.cases:
             tables["cases"] = list(map(located, design.names, design.cases))

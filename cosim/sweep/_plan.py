@@ -209,8 +209,7 @@ class _Planner:
         row = {"key": key, "point": index, "seed": study.seed, "parameters": parameters}
         if design.question and design.question.times:
             row["times"] = _number_at(design.question.times, resolved)
-        if design.cases:
-            row["currency"] = (resolved.get("hub") or resolved["tariff"])["currency"]
+        row["currency"] = (resolved.get("hub") or resolved["tariff"])["currency"]
         plan.name, plan.first_study = plan.name or study.name, plan.first_study or resolved
         label = describe({k: point[k] for k in axes(design)} | {"seed": study.seed}) + remark
         if design.cases:

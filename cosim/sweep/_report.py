@@ -103,11 +103,12 @@ def _all_points(page: Page, sweep: SweepTable, answer: Sequence[str]) -> None:
     scenarios = Scenarios(sweep) if design.cases else None
     if scenarios:
         add_tables(page, scenarios)
-        add_overlays(page, scenarios)
+        add_overlays(page, scenarios, lead.unranked)
     _charts.add_responses(page, lead, list(dict.fromkeys([*map(sweep.lead, lead.aims), *shown])))
-    _charts.add_heat_maps(page, words, shown)
-    _charts.add_trade_off(page, lead, shown)
-    _charts.add_sensitivity(page, words, shown)
+    comparable = [name for name in shown if not sweep.mixes_currencies(name)]
+    _charts.add_heat_maps(page, lead, comparable)
+    _charts.add_trade_off(page, lead, comparable)
+    _charts.add_sensitivity(page, words, comparable)
     _tables(page, words, shown)
     if scenarios:
         add_runs(page, scenarios)
@@ -140,6 +141,8 @@ def _means_table(
     if not found:
         return
     points = next(iter(found.values())).drop(columns=["mean", "low", "high"])
+    if any(map(words.sweep.mixes_currencies, found)):
+        points = points.assign(currency=words.sweep.currencies)
     caption = "± is half a 95 % interval." if len(words.sweep.seeds) > 1 else ""
     if any(name.startswith(SETTLED) for name in found):
         caption += f" {SETTLED_MEANS}"

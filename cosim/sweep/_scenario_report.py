@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.report import charts
+from cosim.report.contest import dagger
 from cosim.report.limits import per_unit
 from cosim.report.page import Cell, Page
 from cosim.sweep._burden import BURDEN
@@ -75,7 +76,7 @@ def _add_table(
         )
 
 
-def add_overlays(page: Page, scenarios: Scenarios) -> None:
+def add_overlays(page: Page, scenarios: Scenarios, unranked: Sequence[str]) -> None:
     sweep = scenarios.sweep
     if "hub" in sweep.manifest["first_study"]:
         return
@@ -88,17 +89,23 @@ def add_overlays(page: Page, scenarios: Scenarios) -> None:
     choices = groups(sweep.points, list(sweep.design.vary))
     for fixed, points in choices[:_MAX_OVERLAYS]:
         where = f", with {Words(sweep).settings(fixed)}" if fixed else ""
-        _overlay(page, scenarios, list(points), where)
+        _overlay(page, scenarios, list(points), where, unranked)
     if len(choices) > _MAX_OVERLAYS:
         page.paragraph(f"{len(choices) - _MAX_OVERLAYS:,} more choices of keys are not drawn.")
 
 
-def _overlay(page: Page, scenarios: Scenarios, points: list[int], where: str) -> None:
+def _overlay(
+    page: Page, scenarios: Scenarios, points: list[int], where: str, unranked: Sequence[str]
+) -> None:
     sweep, base = scenarios.sweep, scenarios.bases[points[0]]
     others = [point for point in points if point != base]
     words = Words(sweep)
     styles = {point: words.style(point) for point in (base, *others[:_MAX_LINES])}
-    lines = {at: _lines(scenarios, at, style) for at, style in styles.items() if sweep.days(at)}
+    lines = {
+        at: _lines(scenarios, at, style, bool(unranked[at]))
+        for at, style in styles.items()
+        if sweep.days(at)
+    }
     if lacking := [words.point(point) for point in styles if point not in lines]:
         page.paragraph(f"Not drawn, as a run is incomplete or kept no days: {'; '.join(lacking)}.")
     if len(others) > _MAX_LINES:
@@ -126,14 +133,16 @@ def _overlay(page: Page, scenarios: Scenarios, points: list[int], where: str) ->
     days = {"mean": _DAYS["mean"]} if is_one_day else _DAYS
     for day, (title, caption) in days.items():
         figure = _figure(list(lines.values()), day, ranges, limits, 220)
+        caption = f"{caption} {dagger([unranked[at] for at in lines])}".strip()
         page.chart(figure, title + where, caption, half=len(lines) <= _FEW + 1 and not is_one_day)
     others = [point for point in lines if point != base]
     for few in np.array_split(others, ceil(len(others) / _FEW)) if len(others) > _FEW else ():
         chosen = [lines[point] for point in (base, *few) if point in lines]
         names = ", ".join(sweep.points["case"][few])
-        for day, (title, _) in days.items():
+        for day, (title, caption) in days.items():
             figure = _figure(chosen, day, ranges, limits, 170)
-            page.chart(figure, f"{title}: {names}{where}", half=True)
+            caption = f"{caption} {dagger([unranked[at] for at in (base, *few)])}".strip()
+            page.chart(figure, f"{title}: {names}{where}", caption, half=True)
 
 
 def _lower_limit(scenarios: Scenarios, point: int) -> tuple[float, str]:
@@ -143,10 +152,10 @@ def _lower_limit(scenarios: Scenarios, point: int) -> tuple[float, str]:
     return limit_pu, per_unit(limit_pu, record.get("base_v"))
 
 
-def _lines(scenarios: Scenarios, point: int, style: charts.Style) -> Lines:
+def _lines(scenarios: Scenarios, point: int, style: charts.Style, is_unranked: bool) -> Lines:
     sweep = scenarios.sweep
     runs, name = sweep.days(point), sweep.points["case"][point]
-    name += f" ({sweep.failures[point]})" * bool(sweep.failures[point])
+    name += f" ({sweep.failures[point]})" * bool(sweep.failures[point]) + " †" * is_unranked
     hours, lines = np.array(runs[0]["minutes"]) / 60, {}
     for series, sign in WORST_SIGN.items():
         own = [run[series] for run in runs]

@@ -62,16 +62,8 @@ class Scenarios:
 
     @cached_property
     def changes(self) -> dict[str, np.ndarray]:
-        """Less the baseline, seed by seed. Money in two currencies has no difference."""
-        currencies = np.array([row.get("currency") for row in self._rows])
-        is_foreign = (currencies != currencies[self.bases])[:, None]
-        return {
-            name: np.where(is_foreign & self._is_money(name), np.nan, values - values[self.bases])
-            for name, values in self.values.items()
-        }
-
-    def _is_money(self, name: str) -> bool:
-        return "¤" in self.sweep.describe(name).unit
+        """Less the baseline, seed by seed."""
+        return {name: self.sweep.less_baselines(name, self.bases) for name in self.values}
 
     def _other_terms(self, point: int) -> list[Terms]:
         return terms_against(self.sweep, point, self.bases[point])
@@ -90,12 +82,12 @@ class Scenarios:
             for values in self.values.values()
         )
         found += [sweep.failures[point]] * bool(sweep.failures[point])
+        if (currency := sweep.currencies[point]) != sweep.currencies[self.bases[0]]:
+            found.append(f"in {'another ' * (currency == 'currency')}{currency}")
         if point == base:
             return ["baseline", *found]
         found += ["its baseline has failed steps"] * bool(sweep.failures[base])
         found += [f"* {terms.words}" for terms in self._other_terms(point)]
-        if (currency := self._rows[point].get("currency")) != self._rows[base].get("currency"):
-            found.append(f"in {currency or 'another currency'}")
         found += [f"no burden, as {why}" for why in sweep.why_no_burden(point)]
         found += ["may put its peak off past the end"] * self._puts_off_its_peak[point]
         return found + ["same figures as the baseline"] * is_same
@@ -120,7 +112,7 @@ class Scenarios:
         indicator, title = self.sweep.describe(name), SHORT_TITLES.get(name.removeprefix(SETTLED))
         if title and name.startswith(SETTLED):
             title = f"Settled {title.lower()}"
-        currency = self._rows[self.bases[0]].get("currency", self.sweep.currency) or "currency"
+        currency = self.sweep.currencies[self.bases[0]]
         return title or indicator.title, indicator.unit.replace("¤", currency)
 
     @cached_property

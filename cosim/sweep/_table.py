@@ -62,6 +62,26 @@ class SweepTable:
         return str((study.get("hub") or study["tariff"])["currency"] or "currency")
 
     @cached_property
+    def currencies(self) -> list[str]:
+        """That of each point."""
+        return list({row["point"]: self._currency_of(row) for row in self._rows}.values())
+
+    def _currency_of(self, row: Mapping[str, Any]) -> str:
+        varied = row["parameters"].get("tariff.currency", row["parameters"].get("hub.currency"))
+        found = row.get("currency", varied)  # the first release stored only what was varied
+        return self.currency if found is None else found or "currency"
+
+    def mixes_currencies(self, column: str) -> bool:
+        """Whether it is money, and the points are not all in one currency."""
+        return len(set(self.currencies)) > 1 and "¤" in self.describe(column).unit
+
+    def less_baselines(self, column: str, bases: np.ndarray) -> np.ndarray:
+        """As ``by_seed``, less the points ``bases``. Money in two currencies has no difference."""
+        values, currencies = self.by_seed(column), np.array(self.currencies)
+        is_foreign = (currencies != currencies[bases]) & self.mixes_currencies(column)
+        return np.where(is_foreign[:, None], np.nan, values - values[bases])
+
+    @cached_property
     def records(self) -> dict[str | None, Record]:
         """By the key of their case."""
         return {row["key"]: record for row, record in zip(self._rows, self._records, strict=True)}
@@ -157,6 +177,8 @@ class SweepTable:
             for record, summary in zip(self._records, self._summaries, strict=True)
         ]
         columns["key"] = [row["key"] for row in self._rows]
+        if len(set(self.currencies)) > 1:
+            columns["currency"] = [self._currency_of(row) for row in self._rows]
         for name in self.indicators:
             columns[name] = [summary.get(name) for summary in self._summaries]
         for name in BURDEN if self._burdens else ():
@@ -227,7 +249,6 @@ class SweepTable:
 
         A point's baseline has the values in ``baseline``, and its own for the other varied keys.
         """
-        values = self.by_seed(indicator)
         own = _statistics.baselines(self.points, baseline, self.design)
         marks = [
             "; ".join(filter(None, [words, (at := self.failures[base]) and f"baseline: {at}"]))
@@ -235,7 +256,7 @@ class SweepTable:
             else words
             for point, (words, base) in enumerate(zip(self.failures, own, strict=True))
         ]
-        return _marked(self.points.assign(**interval(values - values[own])), marks)
+        return _marked(self.points.assign(**interval(self.less_baselines(indicator, own))), marks)
 
     def front(self, objectives: Mapping[str, str]) -> pd.DataFrame:
         """The points that no other beats, with each objective to be ``min`` or ``max``.
@@ -244,6 +265,8 @@ class SweepTable:
         """
         if not objectives or not set(objectives.values()) <= {"min", "max"}:
             raise InputError(f"found {dict(objectives)}; expected columns, each with min or max")
+        if mixed := [name for name in objectives if self.mixes_currencies(name)]:
+            raise InputError(f"{mixed[0]} is in several currencies, so the points have no front")
         means = {name: self.by_seed(name).mean(axis=1) for name in objectives}
         costs = [means[name] * (1 if end == "min" else -1) for name, end in objectives.items()]
         best = _statistics.undominated(np.where(self.has_failed_flows, np.nan, costs).T)

@@ -62,14 +62,14 @@ def key_title(key: str, currency: str, in_full: bool = False) -> tuple[str, str]
 
 class Words:
     def __init__(self, sweep: SweepTable) -> None:
-        self.sweep = sweep
+        self.sweep, self._currency = sweep, " or ".join(dict.fromkeys(sweep.currencies))
 
     @cached_property
     def _keys(self) -> dict[str, tuple[str, str]]:
         keys = [*self.sweep.parameters, *self.sweep.design.fixed]
-        short = {key: key_title(key, self.sweep.currency) for key in keys}
+        short = {key: key_title(key, self._currency) for key in keys}
         counts = Counter(short.values())
-        return {k: key_title(k, self.sweep.currency, counts[short[k]] > 1) for k in short}
+        return {k: key_title(k, self._currency, counts[short[k]] > 1) for k in short}
 
     def parts(self, column: str) -> tuple[str, str]:
         """The title and the unit of a study key or an indicator."""
@@ -80,8 +80,8 @@ class Words:
             return title, unit
         entry = self.sweep.describe(column)
         if entry.title == column:
-            return key_title(column, self.sweep.currency)
-        unit = entry.unit.replace("¤", self.sweep.currency)
+            return key_title(column, self._currency)
+        unit = entry.unit.replace("¤", self._currency)
         return entry.title, "" if unit in ("count", "cars") else unit
 
     def title(self, column: str) -> str:

@@ -117,16 +117,120 @@ def test_one_limit_is_not_traded_for_another(tmp_path):
         ("weather.shift_k", [0, 4], "cannot be ranked.*for other weather"),
         ("comfort.tolerance_k", [0.5, 3], "cannot be ranked.*for another comfort band"),
         ("tariff.import_per_kwh", [0.25, 0.01], "does best.*It has another tariff"),
+        ("network.three_phase", [True, False], "cannot be ranked.*for another model of the phases"),
+        ("homes.heat_pump_share", [1, 0], "cannot be ranked.*for .* whose fuel is not counted"),
+        ("homes.ev.share", [1, 0], "does best.*It has another demand to meet"),
+        ("station.tariff.import_per_kwh", [0.3, 0.05], "does best.*It has another tariff"),
+        ("economics.station.electrolyser_per_kw", [2000, 500], "does best.*It has other prices"),
     ],
 )
 def test_a_scenario_that_moves_the_yardstick_is_barred_or_marked(tmp_path, key, values, said):
     def indicators(point, seed):
         return SOUND | {"homes_bill": 100.0 - 20 * values.index(point[key])}
 
-    sweep = synthetic_sweep(tmp_path / "sweep", indicators, vary={key: values}, set=SMALL)
+    fixed = SMALL | {"economics.enabled": True, "station.grid_import": True, "station.bus": 2}
+    sweep = synthetic_sweep(tmp_path / "sweep", indicators, vary={key: values}, set=fixed)
     assert re.search(said, " ".join(sweep.verdict))
     runs = [synthetic(tmp_path / str(at), (2 - at) * FLAT, {key: values[at]}) for at in (0, 1)]
     assert re.search(said.partition("for ")[0], " ".join(compare(runs).verdict))
+
+
+def test_a_boiler_whose_fuel_is_counted_may_win(tmp_path):
+    def indicators(point, seed):
+        share = point["homes.heat_pump_share"]
+        return SOUND | {"homes_bill": 90.0 + 10 * share, "fuel_kwh": 50.0 * (1 - share)}
+
+    vary = {"homes.heat_pump_share": [1, 0]}
+    sweep = synthetic_sweep(tmp_path, indicators, study="street-day", vary=vary, set=SMALL)
+    assert sweep.verdict[0].startswith("“heat pump share 0” does best")
+
+
+@pytest.mark.parametrize(("study", "is_noted"), [("community-day", True), ("street-day", False)])
+def test_a_study_says_if_it_leaves_fuel_out(study, is_noted):
+    notes = cosim.check(cosim.load_study(study, SMALL | {"homes.heat_pump_share": 0.5})).notes
+    assert any("is in no bill" in note for note in notes) == is_noted
+
+
+def in_two_currencies(path, **keys):
+    """The bill is 100 in pounds and 60 in euros, less 10 for PV on every roof."""
+
+    def indicators(point, seed):
+        bill = {"cosy": 100.0, "flanders": 60.0}[point["tariff.name"]]
+        return SOUND | {"homes_bill": bill - 10 * point["homes.pv.share"]}
+
+    vary = {"tariff.name": ["cosy", "flanders"], "homes.pv.share": [0, 1]}
+    return synthetic_sweep(path, indicators, vary=vary, set=SMALL, **keys)
+
+
+def test_euros_are_not_taken_for_pounds_in_a_sweep(tmp_path):
+    sweep = in_two_currencies(tmp_path, question={"minimise": "homes_bill"})
+    assert "is 90, at tariff.name = cosy" in sweep.answer[0]
+    assert "Left out, for another currency" in sweep.answer[0]
+    assert sweep.cases["currency"].tolist() == ["GBP", "GBP", "EUR", "EUR"]
+    assert sweep.differences("homes_bill", {"tariff.name": "cosy"})["mean"].isna().sum() == 2
+    assert sweep.differences("homes_bill", {"homes.pv.share": 0})["mean"].tolist() == [0, -10] * 2
+    with pytest.raises(InputError, match="several currencies"):
+        sweep.front({"homes_bill": "min", "peak_kw": "min"})
+    assert not [name for name in cosim.plot.Figures(sweep).names if "bill" in name]
+
+
+def test_each_verdict_has_the_currency_of_its_baseline(tmp_path):
+    answer, *_, rest = in_two_currencies(tmp_path / "one").verdict
+    assert "90.00 GBP, against 100.00 GBP" in answer
+    assert "for another currency" in rest
+    each = in_two_currencies(tmp_path / "each", question={"baseline": {"homes.pv.share": 0}})
+    assert "50.00 EUR, against 60.00 EUR" in each.verdict[1]
+
+
+def test_a_bill_in_another_currency_has_no_change(tmp_path):
+    runs = [synthetic(tmp_path / c, FLAT, {"tariff.currency": c}) for c in ("GBP", "EUR")]
+    paired = compare(runs, tmp_path / "both.html").paired[1]
+    assert paired.homes["added_bill"].isna().all()
+    assert paired.indicators["homes_paying_more"] is None
+
+
+def test_a_hub_is_ranked_by_its_cost_and_not_its_hydrogen(tmp_path):
+    key = "hub.electrolysers.electrolyser.rated_kw"
+
+    def indicators(point, seed):
+        return {"life_cycle_cost": 1000.0 + point[key], "hydrogen_kg": point[key] / 10}
+
+    sweep = synthetic_sweep(tmp_path, indicators, study="hub-residence", vary={key: [1500, 50]})
+    assert "50 kW” does best: life-cycle cost 1,050" in sweep.verdict[0]
+
+
+def test_the_aim_breaks_a_tie_in_the_depth_of_a_breach(tmp_path):
+    level = {"none": overloaded(8, 200), "cheap": overloaded(8, 200, homes_bill=90.0)}
+    assert cases(tmp_path / "a", level).verdict[0].startswith("“cheap” does best: bills 90.00")
+    answer = cases(tmp_path / "b", level | {"herd": overloaded(1, 300)}).verdict[0]
+    assert answer.startswith("“cheap” does best: depth of overload 200.0 %·h")
+    assert answer.endswith("“none” has the same, but loses in bills: 100.00 GBP against 90.00 GBP.")
+
+
+def test_a_scenario_that_equals_a_winning_baseline_is_named(tmp_path):
+    sweep = cases(tmp_path, {"none": {}, "dear": {"homes_bill": 120.0}, "same": {}})
+    assert sweep.verdict[-1].startswith("“same” does equally well. Next is “dear”")
+
+
+def test_a_breach_reaches_as_far_as_with_the_worst_seed(tmp_path):
+    def noise(name, seed):
+        low = {"undervoltage_steps": 3, "min_voltage_pu": 0.9}
+        calm = {"peak_line_loading_pct": 60.0}
+        return overloaded(3, 9, peak_line_loading_pct=112.0, **low) if seed == 2 else calm
+
+    said = cases(tmp_path, {"a": {}, "b": {}}, seeds=3, noise=noise).verdict[1]
+    assert "1.00 h on average (reaching 112.0 % with the worst seed)" in said
+    assert "(reaching 0.9000 pu with the worst seed)" in said
+
+
+def test_figures_mark_a_point_that_leaves_homes_cold_and_captions_stand_alone(tmp_path):
+    figures = {"none": {}, "freeze": {"cold_discomfort_kh": 5.0, "homes_bill": 50.0}}
+    sweep = cases(tmp_path, figures, seeds=2, vary={"homes.ev.share": [0, 1]})
+    drawn = cosim.plot.Figures(sweep)
+    curve, heat_map = (name for name in drawn.names if "bills" in name and "by-ev-share" in name)
+    assert "† Not ranked" in set(drawn.data(curve)["series"])
+    assert "Means over 2 seeds. † Not ranked, for leaving homes cold." in drawn.caption(heat_map)
+    assert drawn.data(heat_map)["value_title"][0].endswith("GBP")
 
 
 def test_a_shorter_life_does_not_make_a_hub_cheaper(tmp_path):
@@ -159,6 +263,16 @@ def test_a_sample_opens_with_its_range_and_the_key_that_matters(tmp_path):
     assert re.fullmatch(
         r"Over the sample, peak demand runs .* most on EV share\.", sweep.verdict[0]
     )
+    assert "Whiskers are" in cosim.plot.Figures(sweep).caption("sensitivity-of-peak-demand")
+
+
+def test_nothing_is_named_as_the_cause_of_a_constant(tmp_path):
+    def indicators(point, seed):
+        return {"peak_kw": 50 + 1e-12 * point["homes.ev.share"]}
+
+    vary = {key: {"from": 0, "to": 1} for key in ("homes.pv.share", "homes.ev.share")}
+    sweep = synthetic_sweep(tmp_path, indicators, vary=vary, method="morris", samples=3, set=SMALL)
+    assert sweep.verdict[0] == "Over the sample, peak demand stays at 50.0 kW."
 
 
 def test_the_baseline_may_be_the_best_and_equals_tie(tmp_path):

@@ -147,6 +147,7 @@ def test_a_saved_study_runs_again_and_gives_every_column_and_indicator(name, sto
         for order in ([old, new], [new, old]):
             comparison = cosim.compare(order, "both.html")
             assert name == "site" or comparison.paired[1] is not None, comparison.warnings
+            assert "Not ranked" not in " ".join(comparison.verdict)
             for column, result in enumerate(order):
                 shown = comparison.table.iloc[:, column].to_dict()
                 expect_none(_changed(f"{name} beside a new run", result.summary, shown))

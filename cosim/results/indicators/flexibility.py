@@ -152,13 +152,14 @@ def _burdens(
     reference_kwh = reference_homes["heat_pump_kwh"]
     reference_kwh = reference_kwh.where(homes["has_heat_pump"] & (reference_kwh > 0))
     bill = "settled_bill" if _are_settled(result, reference) else "bill"
+    in_one_currency = 1 if result.currency == reference.currency else np.nan
     return homes[["home", "bus", "controlled"]].assign(
         **held_outside_band_kh(result),
         shifted_pct=100 * shifted_kwh / reference_kwh,
         shifted_hourly_pct=100 * hourly_kwh / reference_kwh,
         tank_flexibility_pct=np.mean(daily_peaks_pct, axis=0),
         added_discomfort_kh=homes["discomfort_kh"] - reference_homes["discomfort_kh"],
-        added_bill=homes[bill] - reference_homes[bill],
+        added_bill=(homes[bill] - reference_homes[bill]) * in_one_currency,
         min_v=homes["min_vm_pu"] * homes["base_v"],
     )
 
@@ -186,8 +187,8 @@ def _fairness_indicators(homes: pd.DataFrame, reference_pu: pd.Series) -> dict[s
         "worst_voltage_v": -highest(-homes["min_v"]),
         "worst_voltage_home": worst(-homes["min_v"]),
         "homes_less_comfortable": is_colder.sum() if added_kh.notna().any() else None,
-        "homes_paying_more": pays_more.sum(),
-        "homes_worse_off": (is_colder | pays_more).sum(),
+        "homes_paying_more": pays_more.sum() if added_bill.notna().any() else None,
+        "homes_worse_off": (is_colder | pays_more).sum() if added_bill.notna().any() else None,
         "tank_flexibility_pct": mean(homes["tank_flexibility_pct"]),
         "highest_tank_flexibility_pct": highest(homes["tank_flexibility_pct"]),
     }
@@ -273,6 +274,8 @@ def _summary_indicators(result: Result, reference: Result) -> dict[str, Any]:
         + change("station_charges")
         + np.nan_to_num(change("stack_wear_cost")),
     }
+    if result.currency != reference.currency:
+        costs["cost_per_extra_kg"] = np.nan
     # Added import is charged at the best rate that either run shows, and a saving at the worst.
     kwh_per_kg = np.fmin(*both("electrolyser_kwh_per_kg"))
     if import_kwh < 0:
