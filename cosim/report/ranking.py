@@ -129,7 +129,10 @@ class Ranking:
     def rank(self, one: Contender, key: str) -> float:
         """Less is better, and figures that print alike are equal."""
         decimals = self.contest.describe(key).decimals
-        return round(self._sign(key) * one.mean(key), 6 if decimals is None else decimals)
+        value = self._sign(key) * one.mean(key)
+        rounded = round(value, 6 if decimals is None else decimals)
+        is_slight_breach = not rounded and any(key == limit.depth for limit in LIMITS)
+        return float(f"{value:.2g}") if is_slight_breach else rounded
 
     def ranks(self, one: Contender) -> tuple[float, ...]:
         return tuple(np.nan_to_num(self.rank(one, key), nan=np.inf) for key in self._aims)

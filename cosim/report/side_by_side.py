@@ -16,7 +16,7 @@ from cosim.report.brief import of_table
 from cosim.report.contest import Contender, Contest
 from cosim.report.stored import with_current_grid_figures
 from cosim.report.tables import Cell
-from cosim.report.terms import Terms, leaves_fuel_out, other_terms
+from cosim.report.terms import Terms, other_terms
 from cosim.report.verdict import PUT_OFF, Verdict
 from cosim.results.catalogue import Indicator, catalogue, describe, is_number
 from cosim.results.indicators.flexibility import Paired, against_reference
@@ -116,8 +116,8 @@ class Comparison(Brief):
         if result.manifest["kind"] == "hub":  # whose figures are those of a mean day
             keys.pop("time.step_minutes", None)
         groups = baseline.study.get("groups", {}).values()
-        is_free = any(leaves_fuel_out(r.summary, r.manifest["notes"]) for r in (baseline, result))
-        return other_terms(keys, any(group["tariff"] for group in groups), is_free)
+        records = [{"summary": r.summary, "notes": r.manifest["notes"]} for r in (baseline, result)]
+        return other_terms(keys, any(group["tariff"] for group in groups), records)
 
     @cached_property
     def ranking(self) -> Verdict:

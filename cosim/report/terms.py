@@ -1,7 +1,8 @@
 """Differences between two studies that change the yardstick, and not what is measured."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cosim.assets.population import FUEL_NOT_COUNTED
@@ -10,13 +11,15 @@ from cosim.assets.population import FUEL_NOT_COUNTED
 class Terms(NamedTuple):
     """``keys`` finds the study keys that set them, and ``bears_on`` the indicators that they move.
 
-    If they ``bar``, a gain in such an indicator is no merit of the scenario.
+    If they ``bar``, a gain in such an indicator is no merit of the scenario. Only
+    some change ``with_plant``, which is when the keys' whole table is new or gone.
     """
 
     words: str
     keys: str
     bears_on: str = ""
     bar: bool = False
+    with_plant: bool = True
 
     def moves(self, indicator: str) -> bool:
         return bool(re.search(self.bears_on, indicator))
@@ -57,7 +60,7 @@ _TERMS = (
         "another demand to meet",
         rf"^{_HOMES}\.(household|measured|ev[._](share|mean_kwh|log))"
         rf"|^{_STATION}\.(cars|fleets|arrivals)\b|^loads\..+\.(series|scale)"
-        r"|^hub\.(loads\.|.+\.(draw_l_per_h|demand_kg_per_h))",
+        r"|^hub\.(loads\.|.+\.(draw_l_per_h|demand_kg_per_h|inlet_degc|ambient_degc))",
         _ACCOUNTS,
     ),
     Terms(
@@ -75,33 +78,62 @@ _TERMS = (
     Terms("another comfort band", r"^comfort\.", "discomfort|hot_water_unmet|burden", bar=True),
     Terms(
         "other temperatures to keep",
-        r"^hub\.(rooms\..+\.max_degc|(rooms|tanks)\..+\.(min_degc|target))",
+        r"^hub\.(rooms\..+\.max_degc|(rooms|tanks)\..+\.(min_degc|target|enabled))",
         bar=True,
     ),
     Terms("other prices of burden", r"^burden\b", "burden"),
-    Terms("another engine", rf"^{_HOMES}\.model|^network\.solver|^{_STATION}\.gas_model"),
+    Terms(
+        "another engine",
+        rf"^{_HOMES}\.model|^network\.solver|^{_STATION}\.gas_model",
+        with_plant=False,
+    ),
+    Terms("another yield of wind or sun", r"^hub\..+\.output_kw", with_plant=False),
     Terms("another warm-up", r"^time\.warm_up_days"),
     Terms(
         "other weather",
         r"^weather\b|^hub\..+\.(outdoor_degc|irradiance_w_per_m2|speed_m_per_s)",
         bar=True,
+        with_plant=False,
     ),
     Terms("another period or step", r"^time\.(start|days|step_minutes)|^hub\.days\b", bar=True),
     Terms("another number of homes", r"^homes\.count", bar=True),
 )
 
 
-def leaves_fuel_out(summary: Mapping[str, Any], notes: Iterable[str]) -> bool:
-    """Whether a run's homes without a heat pump are, or would be, heated for nothing."""
-    return summary.get("fuel_kwh") is None or FUEL_NOT_COUNTED in notes
+def _of_added_plant(differing: Mapping[str, Sequence[Any]]) -> set[str]:
+    """The keys of each named table that only one of the two studies has."""
+    tables = defaultdict(list)
+    for key in differing:
+        if found := re.match(r"(hub\.\w+|stations|homes\.kinds)\.[^.]+\.", key):
+            tables[found[0]].append(key)
+    return {
+        key
+        for keys in tables.values()
+        if len(keys) > 1 and any(all(differing[k][side] is None for k in keys) for side in (0, 1))
+        for key in keys
+    }
 
 
 def other_terms(
-    differing: Iterable[str], groups_have_tariffs: bool, fuel_is_left_out: bool
+    differing: Mapping[str, Sequence[Any]],
+    groups_have_tariffs: bool,
+    records: Sequence[Mapping[str, Any]],
 ) -> list[Terms]:
-    """Those that the ``differing`` study keys change."""
-    keys = list(differing)
+    """Those that the ``differing`` study keys change, each of which has its two values.
+
+    ``records`` hold the ``summary`` and ``notes`` of the two runs, as far as they are complete.
+    """
+    keys, added = set(differing), _of_added_plant(differing)
     if groups_have_tariffs:  # then it matters who is in a group
-        keys += ["tariff" for key in keys if re.match(r"groups\..+\.(share|kinds|homes)$", key)]
-    known = [*_TERMS, *[_FREE_HEAT] * fuel_is_left_out]
-    return [terms for terms in known if any(re.search(terms.keys, key) for key in keys)]
+        keys |= {"tariff" for key in keys if re.match(r"groups\..+\.(share|kinds|homes)$", key)}
+    has_free_heat = any(FUEL_NOT_COUNTED in (record.get("notes") or ()) for record in records)
+    if has_free_heat and any(
+        re.match(r"homes\.(kinds\..+\.count|placement|stock)", k) for k in keys
+    ):
+        keys.add("homes.heat_pump_share")
+    counts_no_fuel = any(record["summary"].get("fuel_kwh") is None for record in records)
+    return [
+        terms
+        for terms in (*_TERMS, *[_FREE_HEAT] * (has_free_heat or counts_no_fuel))
+        if any(re.search(terms.keys, key) for key in (keys if terms.with_plant else keys - added))
+    ]

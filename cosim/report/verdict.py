@@ -52,9 +52,13 @@ class Verdict(Ranking):
             parts.append(f"{100 * (one.mean(key) / before - 1):+.1f} %".replace("-", "−"))
         return f" ({', or '.join(parts)})" if parts else ""
 
+    def _deciding(self, one: Contender, other: Contender) -> str:
+        return next(key for key in self._aims if self.rank(one, key) != self.rank(other, key))
+
     def _is_close(self, one: Contender, other: Contender) -> bool:
         """Whether the interval of their paired difference holds zero."""
-        gap = self.contest.cell(self.aim, one.values(self.aim) - other.values(self.aim))
+        key = self._deciding(one, other)
+        gap = self.contest.cell(key, one.values(key) - other.values(key))
         return gap.half is not None and abs(gap.value) <= gap.half
 
     def _headline(self) -> str:
@@ -88,7 +92,7 @@ class Verdict(Ranking):
         if not (behind := [one for one in level if self.ranks(one) != self.ranks(best)]):
             return ""
         other = behind[0]
-        key = next(key for key in self._aims if self.rank(best, key) != self.rank(other, key))
+        key = self._deciding(best, other)
         own, its = (self._amount(key, one.mean(key)) for one in (best, other))
         return (
             f" “{other.label}” has the same, but loses in {self._words(key)}: {its} against {own}."
@@ -134,8 +138,7 @@ class Verdict(Ranking):
         others, words = self.ranked[1 + len(equal) :], []
         if equal and best is self.baseline and len(equal) + 1 < len(self.contest.contenders):
             words.append(f"{some(equal)} {'do' if len(equal) > 1 else 'does'} equally well.")
-        others = [one for one in others if self.rank(one, aim) != self.rank(best, aim)]
-        if others and others[0] is not self.baseline:
+        if others and others[0] is not self.baseline and not self._tie_break():
             words.append(
                 f"Next is “{others[0].label}”, with {self._amount(aim, others[0].mean(aim))}."
             )

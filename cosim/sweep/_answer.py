@@ -13,6 +13,7 @@ from cosim.report.limits import LIMITS
 from cosim.report.page import number
 from cosim.report.tables import with_interval
 from cosim.results.intervals import interval
+from cosim.study.document import listed
 from cosim.sweep import _caveats
 from cosim.sweep._points import describe
 from cosim.sweep._schema import Question, parse_limit
@@ -55,8 +56,8 @@ def faults(sweep: SweepTable) -> list[str]:
         except InputError as error:
             found.append(f"Not shown: {error}")
     found += [*_caveats.failed_steps(sweep), *_caveats.idle_keys(sweep), *_caveats.unsettled(sweep)]
-    found += _caveats.other_currencies(sweep)
     if not sweep.design.question:
+        found += _caveats.other_currencies(sweep)
         found += _caveats.money_assumptions(sweep, shown_indicators(sweep))
     with suppress(InputError):  # the answer says what is wrong with its baseline
         found += _caveats.distorted(sweep, shown_indicators(sweep))
@@ -88,7 +89,7 @@ def answer(sweep: SweepTable) -> list[str]:
         sentences += unrated(sweep.notes)[:1]
     sentences += _caveats.money_assumptions(sweep, shown_indicators(sweep) + list(named))
     sentences += _caveats.idle_keys(sweep, partly=False)
-    sentences += _caveats.unsettled(sweep)
+    sentences += _caveats.unsettled(sweep) + _caveats.other_currencies(sweep)
     if stand_ins(sweep.notes):
         sentences.append("This rests on stand-in inputs, which are synthetic.")
     if (count := total - sweep.counts["complete"]) > 0:
@@ -168,7 +169,8 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
     currencies = np.array(sweep.currencies)
     keeping = f" with {' and '.join(question.subject_to)}" if question.subject_to else ""
     for fixed, rows in groups(sweep.points, question.for_each):
-        is_foreign = (currencies != currencies[rows[0]]) & sweep.mixes_currencies(name)
+        first = [*rows[is_allowed[rows]], rows[0]][0]
+        is_foreign = (currencies != currencies[first]) & sweep.mixes_currencies(name)
         allowed = rows[(is_allowed & ~is_foreign)[rows]]
         left_out = "".join(
             f" Left out, {why}: {_caveats.label(sweep, out[0], free)}"
@@ -177,7 +179,7 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
             for why, is_out in (
                 ("as a power flow failed", sweep.has_failed_flows),
                 ("for want of a value", ~is_known & ~sweep.has_failed_flows),
-                ("for another currency", is_foreign & is_known & ~sweep.has_failed_flows),
+                ("for another currency", is_foreign & is_allowed),
             )
             if len(out := rows[is_out[rows]])
         )
@@ -195,6 +197,8 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
             if other != name and other in sweep.indicators:
                 there = interval(sweep.by_seed(other)[[best]])
                 sentence += f" There {other} is {with_interval(*there['mean'], *there['high'])}."
+        if len(set(currencies)) > 1:
+            sentence += f" That point is in {currencies[best]}."
         if rest:
             gap = interval(values[rest[:1]] - values[[best]])
             sentence += (
@@ -207,6 +211,12 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
                 )
             )
             sentence += "".join(f" {w}" for w in end_effects(means[rest[0]], means[best], [name]))
+        terms = _caveats.terms_against(sweep, best, rows[0])
+        if moved := [one.words for one in terms if one.bar and one.moves(name)]:
+            sentence += (
+                f" The best has {listed(moved)} than {_caveats.label(sweep, rows[0], free)}, so "
+                "their figures are not like for like."
+            )
         if "past the end" not in sentence:
             sentence += _put_off(means[best], question)
         tried = sweep.points.iloc[rows][free].select_dtypes("number")

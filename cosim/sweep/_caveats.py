@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.report.caveats import AT_END, FAILED_FLOWS, FAILURES, end_effects
 from cosim.report.money import assumptions
-from cosim.report.terms import Terms, leaves_fuel_out, other_terms
+from cosim.report.terms import Terms, other_terms
 from cosim.results.catalogue import SETTLED
 from cosim.study.document import listed as listed_words
 from cosim.sweep._points import describe
@@ -51,8 +51,8 @@ def unsettled(sweep: SweepTable) -> list[str]:
 def other_currencies(sweep: SweepTable) -> list[str]:
     found = list(dict.fromkeys(sweep.currencies))
     words = (
-        f"The points are in {listed_words(found)}. Each sum of money is in its point's own "
-        "currency, and none is converted, drawn as a curve or set against one in another."
+        f"The points are in {listed_words(found)}. Each sum of money, and any limit on it, is in "
+        "its point's own currency. So money is in no curve, heat map, front or sensitivity chart."
     )
     return [words] * (len(found) > 1)
 
@@ -81,14 +81,10 @@ def terms_against(sweep: SweepTable, point: int, base: int) -> list[Terms]:
     """Where a point's yardstick is not that of the point ``base``."""
     own, other = sweep.settings[point], sweep.settings[base]
     groups = sweep.manifest["first_study"].get("groups", {}).values()
-    differing = [key for key in own if own[key] != other[key]]
+    differing = {key: (own[key], other[key]) for key in own if own[key] != other[key]}
     rows = (sweep.manifest["cases"][at * len(sweep.seeds)] for at in (point, base))
-    is_free = any(
-        leaves_fuel_out(record["summary"], record.get("notes") or ())
-        for row in rows
-        if "summary" in (record := sweep.records[row["key"]])
-    )
-    return other_terms(differing, any(group["tariff"] for group in groups), is_free)
+    records = [record for row in rows if "summary" in (record := sweep.records[row["key"]])]
+    return other_terms(differing, any(group["tariff"] for group in groups), records)
 
 
 def puts_off_its_peak(sweep: SweepTable, bases: np.ndarray) -> list[bool]:

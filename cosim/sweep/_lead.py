@@ -129,11 +129,13 @@ class Lead:
         """How far an indicator runs over a sample, and which key it depends on most."""
         sweep, entry = self.sweep, self._describe(name)
         means = sweep.by_seed(name).mean(axis=1)
-        if not np.isfinite(means).any() or sweep.mixes_currencies(name):
+        if not np.isfinite(means).any():
             return ""
         low, high = (entry.text(float(end(means))) for end in (np.nanmin, np.nanmax))
         unit = f" {self.words.parts(name)[1]}".rstrip()
         words = f"Over the sample, {self.words.listed([name])}"
+        if sweep.mixes_currencies(name):
+            return f"{words} has no range, as it is in several currencies."
         if low == high:
             return f"{words} stays at {low}{unit}."
         words += f" runs from {low} to {high}{unit}."

@@ -11,7 +11,9 @@ from IPython.core.formatters import DisplayFormatter
 
 import cosim
 from cosim import InputError
+from cosim.assets.population import FUEL_NOT_COUNTED
 from cosim.report import compare
+from cosim.report.terms import other_terms
 from cosim.report.verdict import Verdict
 from cosim.sweep._lead import Lead
 from tests.cosim.sweeps import synthetic_sweep
@@ -165,6 +167,7 @@ def in_two_currencies(path, **keys):
 def test_euros_are_not_taken_for_pounds_in_a_sweep(tmp_path):
     sweep = in_two_currencies(tmp_path, question={"minimise": "homes_bill"})
     assert "is 90, at tariff.name = cosy" in sweep.answer[0]
+    assert "That point is in GBP." in sweep.answer[0]
     assert "Left out, for another currency" in sweep.answer[0]
     assert sweep.cases["currency"].tolist() == ["GBP", "GBP", "EUR", "EUR"]
     assert sweep.differences("homes_bill", {"tariff.name": "cosy"})["mean"].isna().sum() == 2
@@ -202,9 +205,48 @@ def test_a_hub_is_ranked_by_its_cost_and_not_its_hydrogen(tmp_path):
 def test_the_aim_breaks_a_tie_in_the_depth_of_a_breach(tmp_path):
     level = {"none": overloaded(8, 200), "cheap": overloaded(8, 200, homes_bill=90.0)}
     assert cases(tmp_path / "a", level).verdict[0].startswith("“cheap” does best: bills 90.00")
-    answer = cases(tmp_path / "b", level | {"herd": overloaded(1, 300)}).verdict[0]
+    answer, _, rest = cases(tmp_path / "b", level | {"herd": overloaded(1, 300)}, seeds=3).verdict
+    assert "Next is" not in rest
     assert answer.startswith("“cheap” does best: depth of overload 200.0 %·h")
     assert answer.endswith("“none” has the same, but loses in bills: 100.00 GBP against 90.00 GBP.")
+
+
+def test_the_slightest_breach_is_ranked_by_its_depth(tmp_path):
+    def low(depth_pu_h, **more):
+        return {"undervoltage_steps": 1, "undervoltage_depth_pu_h": depth_pu_h, **more}
+
+    sweep = cases(tmp_path, {"cheap": low(4e-5, homes_bill=99.0), "slight": low(1e-5)})
+    assert sweep.verdict[0].startswith("“slight” does best: depth of under-voltage 0.000010")
+
+
+@pytest.mark.parametrize(
+    ("differing", "notes", "expected"),
+    [
+        ({"hub.wind.new.speed_m_per_s": (None, 5), "hub.wind.new.bus": (None, "ac")}, [], []),
+        ({"hub.wind.old.speed_m_per_s": (4, 5)}, [], ["other weather"]),
+        ({"hub.wind.old.output_kw.scale": (1, 3)}, [], ["another yield of wind or sun"]),
+        ({"hub.tanks.tank.enabled": (True, False)}, [], ["other temperatures to keep"]),
+        ({"stations.a.gas_model": ("ideal", None), "stations.a.bus": (2, None)}, [], []),
+        ({"homes.kinds.gas.count": (1, 9)}, [], []),
+        (
+            {"homes.kinds.gas.count": (1, 9)},
+            [FUEL_NOT_COUNTED],
+            ["another share of homes whose fuel is not counted"],
+        ),
+    ],
+)
+def test_new_plant_is_no_other_yardstick_but_free_heat_is(differing, notes, expected):
+    found = other_terms(differing, False, [{"summary": {}, "notes": notes}])
+    assert [terms.words for terms in found] == expected
+
+
+def test_an_answer_says_if_its_best_point_moves_the_yardstick(tmp_path):
+    def indicators(point, seed):
+        return SOUND | {"homes_bill": 50.0 + 50 * point["homes.heat_pump_share"]}
+
+    keys = {"vary": {"homes.heat_pump_share": [1, 0]}, "question": {"minimise": "homes_bill"}}
+    sweep = synthetic_sweep(tmp_path, indicators, set=SMALL, **keys)
+    assert "fuel is not counted than homes.heat_pump_share = 1, so their" in sweep.answer[0]
 
 
 def test_a_scenario_that_equals_a_winning_baseline_is_named(tmp_path):
