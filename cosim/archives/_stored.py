@@ -131,4 +131,4 @@ def _origin_of_old_sweep(sweep: Sweep) -> tuple[dict[str, Any], dict[str, str]]:
     if "controller" in sweep.parameters or any(code_of(one) for one in studies_of(source)):
         raise InputError(f"{sweep.folder}: it was stored with no record of its code. {again}")
     plan = make_plan(source, lambda *_: None)
-    return plan.origin.record() | {"folder": str(sweep.folder)}, plan.inputs
+    return plan.origin.record(plan.name) | {"folder": str(sweep.folder)}, plan.inputs

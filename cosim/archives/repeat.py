@@ -157,7 +157,7 @@ def _sweep(
     if not getattr(executor, "wait", True):
         raise InputError("executor: a rerun waits for its cases, so as to compare their figures")
     plan = make_plan(unpacked.sweep(controllers), lambda *count: tell("Checking", *count))
-    unpacked.check_read(plan.inputs, plan.origin.record())
+    unpacked.check_read(plan.inputs, plan.origin.record(plan.name))
     folder = Folder(path)
     with locked(path):  # a record that is kept would be compared with itself
         for key in folder.recorded():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim.report import charts
-from cosim.report.caveats import SETTLED_MEANS
+from cosim.report.caveats import FAILED_FLOWS, SETTLED_MEANS
 from cosim.report.limits import LIMITS, Keys, Limit, explain
 from cosim.report.page import Page
 from cosim.report.tables import Cell, Table, with_interval
@@ -68,6 +68,11 @@ class Contender:
 
     def mean(self, key: str) -> float:
         return float(self.values(key).mean())
+
+    @cached_property
+    def has_failed_flows(self) -> bool:
+        """With any seed."""
+        return bool((self.values(FAILED_FLOWS) > 0).any())
 
     @cached_property
     def breaks(self) -> list[Limit]:

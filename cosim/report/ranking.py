@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.report.caveats import FAILED_FLOWS
 from cosim.report.contest import Contender, Contest, currency
 from cosim.report.limits import LIMITS, Limit
 from cosim.report.terms import FINANCE
@@ -52,7 +51,7 @@ class Ranking:
 
     def _why_unfit(self, one: Contender) -> str:
         base = self.baseline
-        if (one.values(FAILED_FLOWS) > 0).any():
+        if one.has_failed_flows:
             return "for failed power flows"
         if currency(one) != currency(base):
             return "for another currency"
@@ -61,7 +60,7 @@ class Ranking:
             return one.barred or f"for {moved[0]}"
         if taken := self._takes(one):
             return TAKES + listed(taken)
-        trades = base.breaks and not self.by and not (base.values(FAILED_FLOWS) > 0).any()
+        trades = base.breaks and not self.by and not base.has_failed_flows
         if trades and not set(one.breaks) <= set(base.breaks):
             return "for breaking a limit that the baseline keeps"
         return ""

@@ -1,6 +1,7 @@
 """Say which scenario does best, by how much and at what price."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -22,10 +23,6 @@ _PRICES = (
 _PRICES_OF_A_HUB = ("life_cycle_cost", "capital", "cost", "carbon_kg")
 PUT_OFF = "It may have put its peak off until after the run's end."
 COOLER = {"mean_tank_degc": ("tanks", 1.0), "mean_zone_degc": ("rooms", 0.1)}  # K worth a word
-
-
-def _fails(one: Contender) -> bool:
-    return bool((one.values(FAILED_FLOWS) > 0).any())
 
 
 class Verdict(Ranking):
@@ -84,8 +81,9 @@ class Verdict(Ranking):
             noun = "ranked " * any(self.unranked) + self.noun
             among = f"as the only {noun}" if count == 1 else f"of the {count} {noun}s"
             opening += f", {among} within the feeder's limits"
-        return f"{opening}: {own}.{self._tie_break()}"
+        return f"{opening}: {own}.{self._tie_break}"
 
+    @cached_property
     def _tie_break(self) -> str:
         best = self.ranked[0]
         level = [c for c in self.ranked if self.rank(c, self.aim) == self.rank(best, self.aim)]
@@ -108,9 +106,9 @@ class Verdict(Ranking):
         if self.unranked[0]:
             return "The baseline cannot be judged, so the price of that is not known."
         limits = [key for one in best.breaks for key in (one.count, one.extreme, one.depth) if key]
-        is_hub, worse = self.is_hub, []
+        worse = []
         for key in dict.fromkeys(
-            [*limits, *(_PRICES_OF_A_HUB if is_hub else _PRICES), self.carbon]
+            [*limits, *(_PRICES_OF_A_HUB if self.is_hub else _PRICES), self.carbon]
         ):
             is_refinanced = FINANCE in best.terms and FINANCE.moves(key)
             if self.rank(best, key) > self.rank(base, key) and not is_refinanced:
@@ -128,7 +126,7 @@ class Verdict(Ranking):
         ]
         if not worse:
             of_homes = "bills, comfort, energy, peak, carbon or hydrogen"
-            what = "cost, capital or carbon" if is_hub else of_homes
+            what = "cost, capital or carbon" if self.is_hub else of_homes
             return f"It is no worse than the baseline in {what}."
         return f"Its price, against the baseline: {'; '.join(worse)}."
 
@@ -138,7 +136,7 @@ class Verdict(Ranking):
         others, words = self.ranked[1 + len(equal) :], []
         if equal and best is self.baseline and len(equal) + 1 < len(self.contest.contenders):
             words.append(f"{some(equal)} {'do' if len(equal) > 1 else 'does'} equally well.")
-        if others and others[0] is not self.baseline and not self._tie_break():
+        if others and others[0] is not self.baseline and not self._tie_break:
             words.append(
                 f"Next is “{others[0].label}”, with {self._amount(aim, others[0].mean(aim))}."
             )
@@ -160,7 +158,8 @@ class Verdict(Ranking):
                 far = far or self._amount(extreme, value)
                 words += f" (reaching {far}{' with the worst seed' * has_seeds})"
             parts.append(words)
-        return listed(parts) + ", where a failed power flow counts as a breach" * _fails(one)
+        failed = ", where a failed power flow counts as a breach" * one.has_failed_flows
+        return listed(parts) + failed
 
     def limits_broken(self) -> str:
         """Every limit that any scenario breaks."""
@@ -175,7 +174,7 @@ class Verdict(Ranking):
         parts = [f"{limit.name} in {len(breakers):,}" for limit, breakers in broken.items()]
         parts[0] += f" of the {count:,} {self.noun}s"
         failed = " A failed power flow counts as a breach." * any(
-            map(_fails, self.contest.contenders)
+            one.has_failed_flows for one in self.contest.contenders
         )
         return f"There is {listed(parts)}.{failed}"
 
@@ -198,7 +197,7 @@ class Verdict(Ranking):
         is_old = best is not self.baseline and set(best.breaks) <= set(self.baseline.breaks)
         is_tie = self.ranks(best) == self.ranks(self.ranked[-1]) and not any(self.unranked)
         subject = "The baseline" if is_tie and best is self.baseline else "It"
-        subject = f"“{best.label}”" if self._tie_break() else subject
+        subject = f"“{best.label}”" if self._tie_break else subject
         still = f"{subject} {'still ' * is_old}has {self.breaches(best)}."
         judged = [
             self._price() if best is not self.baseline else "",
@@ -209,7 +208,7 @@ class Verdict(Ranking):
             judged.append(f"The baseline has {self.breaches(self.baseline)}.")
         chance = "This is one seed, so a small difference may be chance."
         rest = [self._runner_up(), *self._left_out(), self.limits_broken()]
-        rest.append(chance * (self.contest.seeds == 1 and "homes.count" in best.study))
+        rest.append(chance * (self.contest.seeds == 1 and not self.is_hub))
         paragraphs = (" ".join(filter(None, part)) for part in (judged, rest))
         return [self._headline(), *filter(None, paragraphs)]
 

@@ -197,7 +197,7 @@ def _best(sweep: SweepTable, question: Question) -> Iterator[str]:
             if other != name and other in sweep.indicators:
                 there = interval(sweep.by_seed(other)[[best]])
                 sentence += f" There {other} is {with_interval(*there['mean'], *there['high'])}."
-        if len(set(currencies)) > 1:
+        if len(sweep.currencies_used) > 1:
             sentence += f" That point is in {currencies[best]}."
         if rest:
             gap = interval(values[rest[:1]] - values[[best]])

@@ -49,7 +49,7 @@ def unsettled(sweep: SweepTable) -> list[str]:
 
 
 def other_currencies(sweep: SweepTable) -> list[str]:
-    found = list(dict.fromkeys(sweep.currencies))
+    found = sweep.currencies_used
     words = (
         f"The points are in {listed_words(found)}. Each sum of money, and any limit on it, is in "
         "its point's own currency. So money is in no curve, heat map, front or sensitivity chart."

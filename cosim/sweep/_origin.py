@@ -24,14 +24,12 @@ _HEADER = "# A community-cosim sweep. docs/sweeps.md lists its keys.\n\n"
 class SweepOrigin:
     def __init__(self, source: Source) -> None:
         self._source, self.sources = source, Sources()
-        self._name = source.design.name
         self._named: set[tuple[Place, Path]] = set()
         self._files: dict[tuple[str, str, str], Path] = {}
 
     def add(self, study: Any, point: Mapping[str, Any], located: Mapping[str, Any]) -> None:
         """``located`` holds the keys that made this study, as the loader got them."""
         paths = self.sources.add(study)
-        self._name = self._name or study.name
         self._named.update(paths.items())
         written = self._source.design.fixed | dict(point)
         for key in written.keys() & located.keys() if paths else ():
@@ -41,15 +39,15 @@ class SweepOrigin:
                 if path := _among(under, value, Path.cwd()):
                     self._files[self._source.owner(key, point), key, str(text)] = path
 
-    def record(self) -> dict[str, Any]:
-        """The manifest's ``origin``."""
+    def record(self, name: str) -> dict[str, Any]:
+        """The manifest's ``origin``, for the sweep of that name."""
         record = self.sources.record(self._base())
         record["design_files"] = [[*at, str(path)] for at, path in sorted(self._files.items())]
         if isinstance(self._source.study, Path):
             record["study_file"] = str(self._source.study)
         is_whole = record["study"]["toml"] and not record["study"]["unset"]
         has_file = is_whole and not self._source.controllers
-        return record | {"sweep_toml": self._as_toml() if has_file else None}
+        return record | {"sweep_toml": self._as_toml(name) if has_file else None}
 
     def _base(self) -> SavedStudy:
         """As it was written, since it need not be valid until a case's keys are laid over it."""
@@ -68,7 +66,7 @@ class SweepOrigin:
 
         return SavedStudy(mapped(document.tables, located))
 
-    def _as_toml(self) -> str | None:
+    def _as_toml(self, name: str) -> str | None:
         """None if the design holds a value that TOML cannot."""
         design = self._source.design
         by_key = {(key, text): path for (_, key, text), path in self._files.items()}
@@ -85,7 +83,7 @@ class SweepOrigin:
         if any(value is None for _, value in values_in(given)):
             return None
         tables = design.model_dump(by_alias=True, exclude_defaults=True)
-        tables |= {"name": self._name, "study": STUDY_FILE}
+        tables |= {"name": name, "study": STUDY_FILE}
         tables |= {part: located("", tables[part]) for part in ("set", "vary") if part in tables}
         if design.cases:
             tables["cases"] = list(map(located, design.names, design.cases))

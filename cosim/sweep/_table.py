@@ -66,6 +66,11 @@ class SweepTable:
         """That of each point."""
         return list({row["point"]: self._currency_of(row) for row in self._rows}.values())
 
+    @cached_property
+    def currencies_used(self) -> list[str]:
+        """The same, each once."""
+        return list(dict.fromkeys(self.currencies))
+
     def _currency_of(self, row: Mapping[str, Any]) -> str:
         varied = row["parameters"].get("tariff.currency", row["parameters"].get("hub.currency"))
         found = row.get("currency", varied)  # the first release stored only what was varied
@@ -73,7 +78,7 @@ class SweepTable:
 
     def mixes_currencies(self, column: str) -> bool:
         """Whether it is money, and the points are not all in one currency."""
-        return len(set(self.currencies)) > 1 and "¤" in self.describe(column).unit
+        return len(self.currencies_used) > 1 and "¤" in self.describe(column).unit
 
     def less_baselines(self, column: str, bases: np.ndarray) -> np.ndarray:
         """As ``by_seed``, less the points ``bases``. Money in two currencies has no difference."""
@@ -177,7 +182,7 @@ class SweepTable:
             for record, summary in zip(self._records, self._summaries, strict=True)
         ]
         columns["key"] = [row["key"] for row in self._rows]
-        if len(set(self.currencies)) > 1:
+        if len(self.currencies_used) > 1:
             columns["currency"] = [self._currency_of(row) for row in self._rows]
         for name in self.indicators:
             columns[name] = [summary.get(name) for summary in self._summaries]

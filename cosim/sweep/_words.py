@@ -62,7 +62,7 @@ def key_title(key: str, currency: str, in_full: bool = False) -> tuple[str, str]
 
 class Words:
     def __init__(self, sweep: SweepTable) -> None:
-        self.sweep, self._currency = sweep, " or ".join(dict.fromkeys(sweep.currencies))
+        self.sweep, self._currency = sweep, " or ".join(sweep.currencies_used)
 
     @cached_property
     def _keys(self) -> dict[str, tuple[str, str]]:

@@ -187,7 +187,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
     return SWEEP.begin("sweep", code=code_version()) | {
         "inputs": plan.inputs,
         "source_sha256": source_hash(),
-        "origin": plan.origin.record(),
+        "origin": plan.origin.record(plan.name),
         "name": plan.name,
         "design": plan.design.model_dump(by_alias=True),
         "first_study": plan.first_study,
